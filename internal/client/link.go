@@ -13,8 +13,8 @@ import (
 
 const (
 	// writeChunk is the most that one write takes, and how much may wait before Publish does.
-	writeChunk  = 256 << 10
-	directWrite = 16 << 10
+	writeChunk = 256 << 10
+	busyBuffer = 16 << 10
 	// A write buffer that a large message grew beyond this is not kept.
 	keptBuffer = 8 << 20
 	// A write that takes this long had to wait for the broker to read.
@@ -45,15 +45,15 @@ func (l *link) backedUp() bool { return l != nil && len(l.pending) >= writeChunk
 
 // makeRoom grows a busy buffer in one step. Growing by append would touch five times the memory.
 func (l *link) makeRoom() {
-	if len(l.pending) > directWrite && cap(l.pending) < writeChunk {
+	if len(l.pending) > busyBuffer && cap(l.pending) < writeChunk {
 		l.pending = slices.Grow(l.pending, writeChunk)
 	}
 }
 
-// push gets the pending bytes on their way. It writes a few at once, because
-// with a small window, waking the writer for each would cost more than the write.
+// push gets the pending bytes on their way. It writes at once what the socket takes:
+// waking the writer costs more than a small write, and moves a large one to another core's cache.
 func (l *link) push() {
-	if n := len(l.pending); n > 0 && n <= directWrite && l.tryWrite != nil && !l.writing && !l.sealed {
+	if n := len(l.pending); n > 0 && n < 2*writeChunk && l.tryWrite != nil && !l.writing && !l.sealed {
 		l.pending = l.pending[:copy(l.pending, l.pending[l.tryWrite(l.pending):])]
 	}
 	if len(l.pending) > 0 || l.sealed {
@@ -135,10 +135,10 @@ func (c *Client) write(l *link) {
 		if ping && !l.sealed {
 			l.pending = c.outbound.Ping(l.pending)
 		}
-		if l.backedUp() {
+		buf, l.pending = l.pending, buf[:0]
+		if c.hasRoom() {
 			c.room.Broadcast()
 		}
-		buf, l.pending = l.pending, buf[:0]
 		last := l.sealed
 		l.writing = true
 		c.mu.Unlock()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"mqtk/internal/packet"
+	"mqtk/internal/transport"
 )
 
 // batch is what one turn of the receive loop has gathered. Its slices are reused.
@@ -17,6 +18,7 @@ type batch struct {
 	pongs     int
 	delivered bool
 	full      bool // the handler ended it early, so more packets may be buffered
+	trickle   bool // it pays to let more acknowledgements gather
 }
 
 // serve handles a connection's packets until it fails, or the client ends.
@@ -27,6 +29,9 @@ func (c *Client) serve(l *link) error {
 		}
 		if l.batch.full {
 			continue
+		}
+		if l.batch.trickle {
+			transport.Nap()
 		}
 		if err := l.fill(); err != nil {
 			return err
@@ -69,6 +74,7 @@ func (c *Client) turn(l *link) error {
 		return err
 	}
 	c.send()
+	b.trickle = c.outbound.Trickling(len(b.acks))
 	if c.hasRoom() {
 		c.room.Broadcast()
 	}

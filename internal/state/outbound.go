@@ -350,6 +350,13 @@ func (o *Outbound) awaitingProof() int64 {
 // InFlight counts the QoS 1 and 2 messages that await the broker on this connection.
 func (o *Outbound) InFlight() int { return o.inFlight }
 
+// Trickling reports that messages wait for a full window, of which the broker has just
+// answered only a little. It has work in hand, then, and answering at once would cost
+// both ends a system call for each message. A lean sender wants the exact time of each answer.
+func (o *Outbound) Trickling(answers int) bool {
+	return !o.Lean && o.next != nil && o.inFlight >= o.limits.Window && answers > 0 && answers <= o.limits.Window/4
+}
+
 // Waiting reports that a message of any QoS awaits the broker on this connection.
 func (o *Outbound) Waiting() bool { return o.inFlight > 0 || o.awaitingProof() > 0 }
 

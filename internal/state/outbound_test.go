@@ -167,3 +167,27 @@ func TestSteadyFlowsAllocateNothing(t *testing.T) {
 		t.Fatalf("%v allocations for each of %d messages", allocations, o.Tally.Confirmed)
 	}
 }
+
+func TestAnswersTrickleOnlyIntoAFullWindowWithMoreToSend(t *testing.T) {
+	for _, c := range []struct {
+		window, messages, answers int
+		lean, want                bool
+	}{
+		{window: 20, messages: 21, answers: 1, want: true},
+		{window: 20, messages: 21, answers: 5, want: true},
+		{window: 20, messages: 21, answers: 6},
+		{window: 20, messages: 21, answers: 0},
+		{window: 20, messages: 20, answers: 1},
+		{window: 20, messages: 21, answers: 1, lean: true},
+		{window: 3, messages: 21, answers: 1},
+	} {
+		o := connected(c.window, nil)
+		o.Lean = c.lean
+		for range c.messages {
+			add(t, o, 1)
+		}
+		if got := o.Trickling(c.answers); got != c.want {
+			t.Errorf("%+v: got %v", c, got)
+		}
+	}
+}
