@@ -1,7 +1,7 @@
 package main
 
 import (
-	"fmt"
+	"context"
 	"io"
 	"os"
 	"os/exec"
@@ -40,17 +40,17 @@ func plainBuild(t *testing.T) string {
 	return path
 }
 
-// buildOnce builds next to the mqtk of TestMain, in a directory that is removed after the last test.
+// buildOnce builds below the mqtk of TestMain, in a directory that is removed after the last test.
 var buildOnce = sync.OnceValues(func() (string, error) {
 	watched, err := exec.LookPath("mqtk")
 	if err != nil {
 		return "", err
 	}
-	path := filepath.Join(filepath.Dir(watched), "mqtk-plain.exe") // only Windows heeds the ending
-	if out, err := exec.Command("go", "build", "-race=false", "-buildvcs=false", "-o", path, ".").CombinedOutput(); err != nil {
-		return "", fmt.Errorf("go build: %w\n%s", err, out)
+	dir, err := os.MkdirTemp(filepath.Dir(watched), "plain")
+	if err != nil {
+		return "", err
 	}
-	return path, nil
+	return mqtttest.Build(context.Background(), dir)
 })
 
 // mqtk prepares a command, which start or exits then runs.

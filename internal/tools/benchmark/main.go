@@ -13,7 +13,6 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
-	"path/filepath"
 	"regexp"
 	"runtime"
 	"slices"
@@ -107,19 +106,8 @@ func (b *benchmark) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if b.mqtk == "" {
-		b.mqtk = filepath.Join(b.dir, "mqtk")
-		build := exec.CommandContext(ctx, "go", "build", "-o", b.mqtk, "mqtk/cmd/mqtk")
-		build.Env = append(os.Environ(), "CGO_ENABLED=0")
-		if out, err := build.CombinedOutput(); err != nil {
-			return fmt.Errorf("cannot build mqtk: %w\n%s", err, out)
-		}
-	}
-	if b.mqtk, err = filepath.Abs(b.mqtk); err != nil {
+	if b.mqtk, err = mqtttest.FindOrBuild(ctx, b.mqtk, b.dir); err != nil {
 		return err
-	}
-	if _, err := exec.LookPath(b.mqtk); err != nil {
-		return fmt.Errorf("-mqtk: %w", err)
 	}
 	help, _ := exec.CommandContext(ctx, peer, "--help").Output() // It exits 1 after its help.
 	fmt.Fprintf(b.out, "mqtk beside %s, on %s/%s with %d cores.\n",

@@ -3,8 +3,11 @@
 package main
 
 import (
+	"bufio"
+	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"runtime"
 	"strings"
 	"testing"
@@ -67,27 +70,23 @@ func TestGrowthFails(t *testing.T) {
 		"a passing peak": {func(_ *end, l *life) { l.memoryKiB[10], l.descriptors[11] = 90_000, 50 }, ""},
 		"memory":         {func(_ *end, l *life) { l.memoryKiB = series(10_000, 1000) }, "sub's resident KiB grew from 13000 to 20000"},
 		"descriptors":    {func(_ *end, l *life) { l.descriptors = series(10, 1) }, "sub's descriptors grew from 13 to 20"},
-		"goroutines":     {func(_ *end, l *life) { l.oldGoroutines = 9 }, "sub's goroutines grew from 6 to 9"},
+		"goroutines":     {func(_ *end, l *life) { l.goroutines = series(6, 1) }, "sub's goroutines grew from 9 to 16"},
+		"no census":      {func(_ *end, l *life) { l.goroutines = series(0, 0) }, "sub did not list its goroutines under " + censusEnv},
 		"session":        {func(e *end, _ *life) { e.sessionPeak = 11 * mib }, "sub's session files grew to 11264 KiB"},
 	} {
 		e := &end{name: "sub", sessionPeak: 4 * mib, lives: []life{
-			{name: "sub", lasted: warmLife, memoryKiB: series(10_000, 0), descriptors: series(10, 0), youngGoroutines: 6, oldGoroutines: 6},
+			{name: "sub", lasted: warmLife, memoryKiB: series(10_000, 0), descriptors: series(10, 0), goroutines: series(6, 0)},
 		}}
 		c.change(e, &e.lives[0])
 		wantError(t, name, e.report(io.Discard), c.want)
 	}
 }
 
-func TestRealLeaksAreMeasured(t *testing.T) {
-	goroutines := func() int {
-		dump := make([]byte, mib)
-		n, err := countGoroutines(string(dump[:runtime.Stack(dump, true)]))
-		wantError(t, "counting", err, "")
-		return n
-	}
-	l := life{name: "test", youngGoroutines: goroutines()}
-	for range leastLifeFaults {
-		wantError(t, "sampling", l.sample(os.Getpid()), "")
+const leakEnv = "SOAK_TEST_LEAKS"
+
+// leak holds on to memory, a file and a goroutine for each line of stdin, and answers the line.
+func leak(t *testing.T) {
+	for asked := bufio.NewScanner(os.Stdin); asked.Scan(); fmt.Println() {
 		file, err := os.Open(os.DevNull)
 		wantError(t, "opening", err, "")
 		memory := strings.Repeat("x", 4*mib)
@@ -97,13 +96,54 @@ func TestRealLeaksAreMeasured(t *testing.T) {
 			file.Close()
 		}()
 	}
-	l.oldGoroutines = goroutines()
-	err := l.report(io.Discard)
+}
+
+func TestRealLeaksAreMeasured(t *testing.T) {
+	if os.Getenv(leakEnv) != "" {
+		leak(t)
+		return
+	}
+	t.Parallel()
+	leaker, counted := exec.CommandContext(t.Context(), os.Args[0], "-test.run="+t.Name()), &census{rest: io.Discard}
+	leaker.Env, leaker.Stderr = []string{leakEnv + "=1", censusEnv}, counted
+	ask, err := leaker.StdinPipe()
+	wantError(t, "stdin", err, "")
+	answers, err := leaker.StdoutPipe()
+	wantError(t, "stdout", err, "")
+	if err := leaker.Start(); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = leaker.Wait() })
+
+	l := life{name: "test"}
+	for range leastLifeFaults {
+		fmt.Fprintln(ask)
+		if _, err := answers.Read(make([]byte, 1)); err != nil {
+			t.Fatal(err)
+		}
+		wantError(t, "sampling", l.sample(leaker.Process.Pid), "")
+		// The list that is under way may be older than the leak.
+		next := len(counted.samples()) + 1
+		wantError(t, "waiting", poll(t.Context(), func() bool { return len(counted.samples()) > next }), "")
+		l.goroutines = append(l.goroutines, counted.samples()[next])
+	}
+	err = l.report(io.Discard)
 	for _, resource := range []string{"resident KiB", "descriptors", "goroutines"} {
 		if err == nil || !strings.Contains(err.Error(), resource+" grew") {
 			t.Errorf("the leak of %s was missed: %v", resource, err)
 		}
 	}
-	_, err = countGoroutines("mqtk: some error\n")
-	wantError(t, "no dump", err, "SIGQUIT gave no dump of goroutines")
+}
+
+func TestCensusCountsLiveGoroutinesAndKeepsOtherLines(t *testing.T) {
+	const list = "SCHED 0ms: gomaxprocs=2\n  P0: status=0\n  M1: p=nil\n  G1: status=4(select)\n  G2: status=4(GC worker (idle))\n  G3: status=6()\n"
+	var rest strings.Builder
+	c := &census{rest: &rest}
+	for _, b := range []byte(list + "mqtk: warning\n" + list + "  G4: status=2()\n" + list) {
+		_, err := c.Write([]byte{b})
+		wantError(t, "writing", err, "")
+	}
+	if got := fmt.Sprint(c.samples(), rest.String()); got != "[1 2]mqtk: warning\n" {
+		t.Errorf("got %q", got)
+	}
 }

@@ -137,40 +137,18 @@ func (e *end) strike(ctx context.Context, s step) error {
 func (e *end) endProcess(s step) error {
 	p := e.process
 	switch s.fault {
-	case terminate:
+	case beginLife:
+		e.life = &life{name: e.name, connections: -e.wire.Connections()}
 		return p.stop(syscall.SIGTERM, e.onSIGTERM)
-	case quitYoung, quitOld:
-		err := p.stop(syscall.SIGQUIT, dumped)
-		if err != nil && !p.brokeOffDump() {
-			return err
-		}
-		return e.noteGoroutines(s.fault, err == nil)
+	case endLife:
+		e.life.goroutines, e.life.lasted = p.census.samples(), time.Since(p.started)
+		e.life.connections += e.wire.Connections()
+		e.lives, e.life = append(e.lives, *e.life), nil
+		return p.stop(syscall.SIGTERM, e.onSIGTERM)
 	case killUnseen:
 		e.wire.silence()
 	}
 	return p.stop(syscall.SIGKILL, killed)
-}
-
-// noteGoroutines opens a long life with the dump of a young process, or closes it with its own.
-// Unless both dumps are whole, the life has no count of goroutines, which shows as 0.
-func (e *end) noteGoroutines(f fault, whole bool) (err error) {
-	goroutines := 0
-	if whole {
-		if goroutines, err = countGoroutines(e.process.said.String()); err != nil {
-			return fmt.Errorf("%s: %w", e.name, err)
-		}
-	}
-	if f == quitYoung {
-		e.life = &life{name: e.name, youngGoroutines: goroutines, connections: -e.wire.Connections()}
-		return nil
-	}
-	if goroutines == 0 || e.life.youngGoroutines == 0 {
-		e.life.youngGoroutines, goroutines = 0, 0
-	}
-	e.life.oldGoroutines, e.life.lasted = goroutines, time.Since(e.process.started)
-	e.life.connections += e.wire.Connections()
-	e.lives, e.life = append(e.lives, *e.life), nil
-	return nil
 }
 
 func poll(ctx context.Context, done func() bool) (err error) {

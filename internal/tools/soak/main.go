@@ -23,9 +23,9 @@
 // # What flat means
 //
 // Twice in a run each end is spared from kills for 30% of the duration, while its
-// connection goes on failing; pub has --queue the second time. It is measured at
-// each fault, and the last third of its life is compared with the first. SIGQUIT
-// ends it, and its goroutines are compared with those of a process just started.
+// connection goes on failing; pub has --queue the second time. Its memory and
+// descriptors are measured at each fault, and its goroutines four times a second.
+// The last third of its life is compared with the first.
 package main
 
 import (
@@ -36,11 +36,11 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"os/signal"
-	"path/filepath"
 	"syscall"
 	"time"
+
+	"mqtk/internal/mqtttest"
 )
 
 type options struct {
@@ -93,7 +93,7 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if o.mqtk, err = findOrBuild(ctx, o.mqtk, dir); err != nil {
+	if o.mqtk, err = mqtttest.FindOrBuild(ctx, o.mqtk, dir); err != nil {
 		return errors.Join(err, os.RemoveAll(dir))
 	}
 	fmt.Fprintf(out, "Seed %d: %d messages over %v under -V %s, with %d kills of each end.\n", o.seed, o.messages, o.duration, o.version, o.kills)
@@ -103,21 +103,4 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	}
 	fmt.Fprintf(out, "Passed with seed %d: %d messages, each once and in order, in %v.\n", o.seed, o.messages, s.elapsed())
 	return os.RemoveAll(dir)
-}
-
-func findOrBuild(ctx context.Context, mqtk, dir string) (string, error) {
-	if mqtk != "" {
-		path, err := exec.LookPath(mqtk)
-		if err != nil {
-			return "", fmt.Errorf("-mqtk: %w", err)
-		}
-		return path, nil
-	}
-	mqtk = filepath.Join(dir, "mqtk")
-	build := exec.CommandContext(ctx, "go", "build", "-race=false", "-buildvcs=false", "-o", mqtk, "mqtk/cmd/mqtk")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	if out, err := build.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("cannot build mqtk: %w\n%s", err, out)
-	}
-	return mqtk, nil
 }

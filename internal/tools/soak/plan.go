@@ -15,13 +15,12 @@ const (
 	halfOpen   // until the keep-alive finds out
 	kill       // SIGKILL
 	killUnseen // SIGKILL that the broker is not told of, as when a machine dies
-	terminate  // SIGTERM, which makes way for a process like the long-lived one
-	quitYoung  // SIGQUIT for a process that has just started; a long life follows
-	quitOld    // SIGQUIT at the end of a long life
+	beginLife  // SIGTERM, which makes way for a long-lived process
+	endLife    // SIGTERM for that one
 	faultKinds
 )
 
-var faultNames = [faultKinds]string{"cut", "frozen", "half-open", "killed", "killed unseen", "terminated", "quit young", "quit old"}
+var faultNames = [faultKinds]string{"cut", "frozen", "half-open", "killed", "killed unseen", "terminated young", "terminated old"}
 
 const (
 	// burst messages are let go for each step, so that it always strikes mid-stream.
@@ -86,14 +85,13 @@ func (p *planner) storm(from, to float64, kills int) {
 }
 
 func (p *planner) longLife(from float64, queue bool) {
-	p.add(terminate, from, queue)
-	p.add(quitYoung, from, queue)
+	p.add(beginLife, from, queue)
 	faults := max(leastLifeFaults, int(p.time(longLifeShare)/lifeFaultEvery))
 	for i := range faults {
 		p.add(p.networkFault(), from+longLifeShare*(float64(i)+p.random.Float64())/float64(faults), false)
 		p.hurrySometimes()
 	}
-	p.add(quitOld, from+longLifeShare, false)
+	p.add(endLife, from+longLifeShare, false)
 }
 
 // networkFault deals from a deck, so that even a short run has every kind.

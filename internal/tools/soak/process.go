@@ -20,6 +20,7 @@ type process struct {
 	stdin   io.WriteCloser
 	started time.Time
 	said    strings.Builder // complete once it has exited
+	census  census
 	mayExit atomic.Bool
 	exited  chan struct{}
 }
@@ -27,29 +28,21 @@ type process struct {
 // The ways to end, as [os.ProcessState.String] puts them.
 const (
 	succeeded  = "exit status 0"
-	dumped     = "exit status 2"
 	terminated = "exit status 143"
 	killed     = "signal: killed"
 )
 
 func (e *end) newProcess(ctx context.Context, flags ...string) *process {
 	p := &process{cmd: exec.CommandContext(ctx, e.soak.mqtk, slices.Concat(e.args(), flags)...), exited: make(chan struct{})}
-	p.cmd.Env = []string{"HOME=" + e.soak.dir, "GOTRACEBACK=all"} // no profile or setting of the user's
+	p.cmd.Env = []string{"HOME=" + e.soak.dir} // no profile or setting of the user's
+	if e.life != nil {
+		p.cmd.Env = append(p.cmd.Env, censusEnv)
+	}
 	// In a group of its own it is spared the terminal's Ctrl-C, which is for us.
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
-	p.cmd.Stdout = io.MultiWriter(&p.said, e.log)
-	p.cmd.Stderr = p.cmd.Stdout
+	p.census.rest = io.MultiWriter(&p.said, e.log)
+	p.cmd.Stdout, p.cmd.Stderr = &p.census, &p.census
 	return p
-}
-
-// brokeOffDump reports a crash in the middle of the dump, which Go writes while other threads still run.
-func (p *process) brokeOffDump() bool {
-	select {
-	case <-p.exited:
-		return p.cmd.ProcessState.String() == "signal: segmentation fault" && strings.Contains(p.said.String(), "SIGQUIT: quit")
-	default:
-		return false
-	}
 }
 
 // start runs the process until its context ends at the latest. Unless it may exit, its exit fails the soak.

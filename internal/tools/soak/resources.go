@@ -9,9 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -34,11 +32,10 @@ const (
 
 // life is the measurements of one long-lived process.
 type life struct {
-	name                           string
-	lasted                         time.Duration
-	connections                    int
-	memoryKiB, descriptors         []int // in the order of time
-	youngGoroutines, oldGoroutines int
+	name                               string
+	lasted                             time.Duration
+	connections                        int
+	memoryKiB, descriptors, goroutines []int // in the order of time
 }
 
 func (l *life) sample(pid int) error {
@@ -70,6 +67,9 @@ func trendOf(name string, samples []int, slack int) trend {
 }
 
 func (l *life) report(out io.Writer) error {
+	if len(l.goroutines) < 3 || slices.Max(l.goroutines) == 0 {
+		return fmt.Errorf("%s did not list its goroutines under %s", l.name, censusEnv)
+	}
 	slack := memorySlack
 	if l.lasted < warmLife {
 		slack = coldMemorySlack
@@ -79,7 +79,7 @@ func (l *life) report(out io.Writer) error {
 	for _, t := range []trend{
 		trendOf("resident KiB", l.memoryKiB, slack/kib),
 		trendOf("descriptors", l.descriptors, descriptorSlack),
-		{"goroutines", l.youngGoroutines, l.oldGoroutines, goroutineSlack},
+		trendOf("goroutines", l.goroutines, goroutineSlack),
 	} {
 		fmt.Fprintf(out, "; %s %d to %d", t.name, t.young, t.old)
 		if t.old > t.young+t.slack {
@@ -102,22 +102,6 @@ func (e *end) report(out io.Writer) error {
 		errs = append(errs, fmt.Errorf("%s's session files grew to %d KiB", e.name, e.sessionPeak/kib))
 	}
 	return errors.Join(errs...)
-}
-
-var goroutineHeading = regexp.MustCompile(`(?m)^goroutine [1-9]\d* `)
-
-// countGoroutines reads the dump that SIGQUIT gives. It leaves out the runtime's
-// own goroutines, some of which start only with the first collection.
-func countGoroutines(dump string) (n int, err error) {
-	for _, stack := range goroutineHeading.Split(dump, -1)[1:] {
-		if !strings.Contains(stack, "\ncreated by runtime.") {
-			n++
-		}
-	}
-	if n == 0 {
-		return 0, errors.New("SIGQUIT gave no dump of goroutines")
-	}
-	return n, nil
 }
 
 // treeSize is the size of a file, or of all under a directory. What is not there, or vanishes meanwhile, has none.
