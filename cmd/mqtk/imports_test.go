@@ -20,7 +20,7 @@ var layers = [][]string{
 	{"internal/record", "internal/textfile", "internal/exit", "internal/spelling", "internal/broker"},
 	{"internal/client"},
 	{"internal/state", "internal/transport"},
-	{"internal/topic", "internal/shell"},
+	{"internal/topic", "internal/shell", "internal/malloc"},
 	{"internal/packet"},
 }
 

@@ -12,6 +12,7 @@ import (
 	"mqtk/inspect"
 	"mqtk/internal/config"
 	"mqtk/internal/exit"
+	_ "mqtk/internal/malloc"
 	"mqtk/internal/output"
 	"mqtk/pub"
 	"mqtk/session"

@@ -4,6 +4,7 @@ package main
 
 import (
 	"encoding/binary"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -220,6 +221,26 @@ func TestSessionWorksInOneGigabyteOfAddressSpace(t *testing.T) {
 	sh.limited(limit, "pub", "--session", "out", "--queue", "-q", "2", "-t", "line", "-l").reading(lines).succeeds()
 	sh.limited(limit, "sub", "--session", "plant", "--output", path, "-C", strconv.Itoa(count)).succeeds()
 	sameText(t, "the file", readFile(t, path), lines)
+
+	// Under that limit, Go's runtime fails one start in 250 of a build with cgo, before any of our code
+	// runs. So this one gets a higher limit, and may add only as much as the static one leaves free.
+	const freeKiB = 200_000
+	installed, err := mqtttest.Build(t.Context(), t.TempDir(), "CGO_ENABLED=") // as plain go install has it
+	must(t, err)
+	sh.env = append(sh.env, "GOMAXPROCS=2") // each thread adds a stack
+	sh.mqtk("pub", "-q", "1", "-r", "last", "last").succeeds()
+	var kib [2]int
+	for i, program := range []string{sh.program, installed} {
+		sh.program = program
+		sub := sh.limited("-v 4000000", "sub", "--session", strconv.Itoa(i), "-q", "1", "last").start()
+		sub.stdout.await(`last\n`)
+		_, size, _ := strings.Cut(readFile(t, fmt.Sprintf("/proc/%d/status", sub.cmd.Process.Pid)), "VmSize:")
+		_, err := fmt.Sscan(size, &kib[i])
+		must(t, err)
+	}
+	if kib[1] > kib[0]+freeKiB {
+		t.Errorf("with cgo it takes %d KiB of address space, and without %d", kib[1], kib[0])
+	}
 }
 
 func TestNothingIsStoredWithoutSession(t *testing.T) {

@@ -1,15 +1,12 @@
 //go:build cgo
 
-package main
+package malloc
 
 import (
 	"os"
 	"syscall"
 )
 
-// Where a C compiler is at hand, go build links glibc for name look-ups. That
-// reserves 64 MiB of address space for each thread, which under ulimit -v
-// leaves none for a session. Only the environment at start can turn it off.
 func init() {
 	const setting, unlimited = "MALLOC_ARENA_MAX", ^uint64(0)
 	var limit syscall.Rlimit
