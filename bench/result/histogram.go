@@ -51,8 +51,7 @@ func (h Histogram) Summary() (*Percentiles, Encoded) {
 	if h.hdr.TotalCount() == 0 {
 		return nil, ""
 	}
-	encoded, _ := h.hdr.Encode(hdrhistogram.V2CompressedEncodingCookieBase) // it fails only on another cookie
-	return &Percentiles{h.At(50), h.At(90), h.At(99), h.At(99.9), h.At(100)}, Encoded(encoded)
+	return &Percentiles{h.At(50), h.At(90), h.At(99), h.At(99.9), h.At(100)}, h.encode()
 }
 
 // At is the time at a percentile, in milliseconds.

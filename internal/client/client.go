@@ -49,7 +49,8 @@ type Client struct {
 	lastLoss error // why the last connection with doubtful messages ended
 	err      error // why the client has ended or is ending
 
-	changes     Changes // for the next commit
+	changes     Changes  // for the next commit
+	standing    Standing // what changes points to, so that a ping allocates nothing
 	allFlows    iter.Seq[*state.Flow]
 	storeClosed bool // the last commit was made, or one has failed
 }

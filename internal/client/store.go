@@ -63,7 +63,8 @@ func (c *Client) noteStanding() {
 	if c.link != nil {
 		c.belief.LastSeen = time.Now()
 	}
-	c.changes.Standing = &Standing{c.opts.Connect.Version, c.belief, c.subs.Wanted, c.subs.Unwanted}
+	c.standing = Standing{c.opts.Connect.Version, c.belief, c.subs.Wanted, c.subs.Unwanted}
+	c.changes.Standing = &c.standing
 }
 
 // commitIfDue commits when a packet that is about to leave depends on it, and

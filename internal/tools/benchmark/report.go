@@ -56,7 +56,7 @@ func (r result) printSpeed(w io.Writer) (met bool) {
 
 func (r result) printMemory(w io.Writer) (met bool) {
 	peak, longPeak := r.peak.Bytes, r.longPeak.Bytes
-	met = max(peak, longPeak) <= cmp.Or(r.memory, memoryTarget) && longPeak <= peak+memoryNoise
+	met = max(peak, longPeak) <= cmp.Or(r.memory, memoryTarget) && longPeak <= peak+memoryNoise+r.buffers
 	outcome := verdict(met)
 	if peak == 0 || r.long && longPeak == 0 {
 		met, outcome = false, "NOT MEASURED"

@@ -22,6 +22,7 @@ type row struct {
 	limit      int   // the most messages to use, if not 0
 	long       bool  // also check memory in a long run
 	memory     int64 // its own memory target, if not 0
+	buffers    int64 // that a short run may leave unfilled, beyond memoryNoise
 	note       string
 }
 
