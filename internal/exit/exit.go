@@ -84,10 +84,15 @@ func From(err error) *Error {
 
 // Unreadable is the error for a file of the user's that cannot be read.
 func Unreadable(name string, err error) *Error {
+	return Usage.Errorf("cannot read %s: %w", name, WithoutPath(err))
+}
+
+// WithoutPath returns the cause of a failed call on a file, for a message that names the file itself.
+func WithoutPath(err error) error {
 	if path, ok := errors.AsType[*fs.PathError](err); ok {
-		err = path.Err
+		return path.Err
 	}
-	return Usage.Errorf("cannot read %s: %w", name, err)
+	return err
 }
 
 // The causes with which a signal cancels a command's context.

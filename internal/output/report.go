@@ -3,10 +3,10 @@ package output
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"os"
 	"strings"
+
+	"mqtk/internal/exit"
 )
 
 // Width is the number of columns that help and reports fit into.
@@ -134,11 +134,8 @@ func (s Stream) Print(text []byte) error {
 
 // WriteFailure words a failed write to stdout. It returns nil for nil.
 func WriteFailure(err error) error {
-	if path, ok := errors.AsType[*os.PathError](err); ok {
-		err = path.Err
-	}
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("cannot write the output: %w", err)
+	return fmt.Errorf("cannot write the output: %w", exit.WithoutPath(err))
 }

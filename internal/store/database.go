@@ -44,9 +44,7 @@ func failure(path string, err error) error {
 	if _, explained := errors.AsType[*exit.Error](err); explained || err == nil {
 		return err
 	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err
-	}
+	err = exit.WithoutPath(err)
 	cause := strings.TrimPrefix(err.Error(), "sqlite3: ")
 	_, damaged := errors.AsType[damage](err)
 	switch {

@@ -38,10 +38,7 @@ func (o *Output) failure(err error) error {
 	if _, explained := errors.AsType[*exit.Error](err); explained || err == nil {
 		return err
 	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err
-	}
-	return exit.Failure.Errorf("cannot write to %s: %w", o.path, err).WithHint("the messages that were not written were not acknowledged")
+	return exit.Failure.Errorf("cannot write to %s: %w", o.path, exit.WithoutPath(err)).WithHint("the messages that were not written were not acknowledged")
 }
 
 func (o *Output) open() error {
