@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -14,7 +15,7 @@ import (
 	"mqtk/internal/mqtttest"
 )
 
-// terminal is the controlling terminal of a process, and its stderr.
+// terminal is the controlling terminal of a process, its stderr, and its stdin unless it reads something else.
 type terminal struct {
 	t        *testing.T
 	keyboard *os.File
@@ -35,9 +36,27 @@ func (p *process) onTerminal() *terminal {
 	must(t, err)
 	t.Cleanup(func() { device.Close() })
 	p.cmd.Stderr, p.cmd.SysProcAttr = device, &syscall.SysProcAttr{Setsid: true, Setctty: true, Ctty: 2}
+	if p.cmd.Stdin == nil {
+		p.cmd.Stdin = device
+	}
+	if p.cmd.Stdout == nil {
+		p.cmd.Stdout = device
+	}
 	go io.Copy(p.stderr, master) //nolint:errcheck // it ends with an error when the device is closed
 	p.start()
 	return &terminal{t, master, device, p.stderr}
+}
+
+// whollyOnTerminal has stdout on the screen too.
+func (p *process) whollyOnTerminal() *terminal {
+	p.cmd.Stdout, p.cmd.Env = nil, append(slices.Clone(p.cmd.Env), "TERM=xterm", "NO_COLOR=1")
+	return p.onTerminal()
+}
+
+func (term *terminal) press(keys string) {
+	term.t.Helper()
+	_, err := term.keyboard.WriteString(keys)
+	must(term.t, err)
 }
 
 func (term *terminal) echoes() bool {
@@ -50,8 +69,7 @@ func (term *terminal) answer(question, keys string) {
 	term.t.Helper()
 	term.screen.await(question + `: \z`)
 	eventually(term.t, "the echo is off", func() bool { return !term.echoes() })
-	_, err := term.keyboard.WriteString(keys)
-	must(term.t, err)
+	term.press(keys)
 }
 
 func TestPasswordPrompt(t *testing.T) {
@@ -82,4 +100,44 @@ func TestPasswordPrompt(t *testing.T) {
 		pub.cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 		pub.fails(exit.Usage, `no terminal to ask`)
 	})
+}
+
+func TestRetainedClearAsksFirst(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		keys, left string
+		code       exit.Code
+	}{
+		"yes":    {"Y\r", "", exit.OK},
+		"Enter":  {"\r", "kept\n", exit.Failure},
+		"Ctrl-D": {"\x04", "kept\n", exit.Failure},
+		"Ctrl-C": {"y\x03", "kept\n", exit.Interrupted},
+	} {
+		parallel(t, name, func(t *testing.T) {
+			sh, _ := onMosquitto(t)
+			sh.mqtk("pub", "-q", "1", "-r", "plant/a", "kept").succeeds()
+			eraser := sh.mqtk("retained", "clear", "plant/#")
+			term := eraser.whollyOnTerminal()
+			term.screen.await(`(?s)plant.*Remove 1 retained message from \S+ \[y/N\] \z`)
+			term.press(c.keys)
+			eraser.exits(c.code)
+			sh.mqtk("pub", "-q", "1", "-r", "end", "end").succeeds()
+			sub := sh.mqtk("sub", "plant/#", "end").start()
+			sub.stdout.await(`end\n`)
+			sub.stdout.is(c.left + "end\n")
+		})
+	}
+}
+
+func TestLiveTopicsRedrawAndGiveTheScreenBack(t *testing.T) {
+	t.Parallel()
+	sh, _ := onMosquitto(t)
+	view := sh.mqtk("inspect", "topics")
+	term := view.whollyOnTerminal()
+	term.screen.await(`(?s)\x1b\[\?1049h.*0 topics.*Ctrl-C ends with a report`)
+	sh.mqtk("pub", "boiler", "21.5").succeeds()
+	term.screen.await(`(?s)1 topic, 1 message.*boiler.*21\.5`)
+	term.press("\x03")
+	view.exits(exit.OK)
+	term.screen.await(`(?s)\x1b\[\?1049l1 topic, 1 message.*boiler.*21\.5`)
 }
