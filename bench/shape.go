@@ -65,7 +65,7 @@ func (s *shape) flags(r *runner) []*config.Flag {
 	}
 	return slices.Concat(publishing, subscribing, []*config.Flag{
 		config.QoS(&s.qos, "0, 1 or 2 (0)"),
-		{Name: "count", Short: "C", Arg: "N", Set: config.Number(&s.count, 1, 1<<36-1), Help: countHelp},
+		{Name: "count", Short: "C", Arg: "N", Set: config.Number(&s.count, 1, load.MaxMessages), Help: countHelp},
 		{Name: "duration", Arg: "D", Set: config.PositiveDuration(&s.duration), Help: durationHelp},
 		{Name: "topic", Short: "t", Arg: "TOPIC", Set: config.TopicName(&s.topic), Help: "the topic, or with --topics what they start with (mqtk/bench/RUN)"},
 		{Name: "persistent", Set: config.Switch(&s.persistent), Help: "the same as -c"},

@@ -79,7 +79,7 @@ func Command(streams *output.Streams) *config.Command {
 
 func (o *options) messageFlags() []*config.Flag {
 	return []*config.Flag{
-		{Name: "topic", Short: "t", Arg: "TOPIC", Set: config.TopicName(&o.message.Topic), Setting: true, Help: "where to publish"},
+		{Name: "topic", Short: "t", Arg: "TOPIC", Set: config.TopicName(&o.message.Topic), Setting: true, Positional: true, Help: "where to publish"},
 		config.QoS(&o.message.QoS, "0 at most once, 1 at least once, 2 exactly once (0)"),
 		config.Inflight(&o.window, "most QoS 1 and 2 messages unconfirmed at once (the broker's Receive Maximum, or 20 under 3.x)"),
 	}

@@ -67,6 +67,7 @@ func (f *family) named(run func(ctx context.Context, call *config.Call, dir stor
 func (f *family) listCommand() *config.Command {
 	return &config.Command{
 		Name:    "list",
+		Guesses: []string{"ls"},
 		Summary: "list the stored sessions",
 		Groups:  f.localFlags(config.JSONFlag(&f.json)),
 		Run:     func(context.Context, *config.Call) error { return f.list() },
@@ -107,6 +108,7 @@ func (f *family) rmCommand() *config.Command {
 	connection := config.NewConnection()
 	return &config.Command{
 		Name:    "rm",
+		Guesses: []string{"remove", "delete", "del", "clear"},
 		Summary: "discard a session, here and on the broker",
 		Args:    "NAME",
 		About:   "The broker's side ends with a clean start and a disconnect. Retained messages are no part of a session, and stay.",

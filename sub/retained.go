@@ -34,6 +34,7 @@ func RetainedCommand(streams *output.Streams) *config.Command {
 		Commands: []*config.Command{
 			j.describe(j.list, &config.Command{
 				Name:     "list",
+				Guesses:  []string{"ls"},
 				Summary:  "show the retained messages, and end",
 				About:    "The filter defaults to #, which leaves out topics that start with $. A terminal gets a tree, and a pipe a topic and its payload on each line.",
 				Examples: []config.Example{{Purpose: "what does the broker hold?", Line: "mqtk retained list -h broker"}, backup},
@@ -41,6 +42,7 @@ func RetainedCommand(streams *output.Streams) *config.Command {
 			}),
 			j.describe(j.clear, &config.Command{
 				Name:     "clear",
+				Guesses:  []string{"rm", "remove", "delete", "del"},
 				Summary:  "show retained messages, ask, and remove them",
 				About:    "Afterwards it looks again. The exit code is 4 if any is still there.",
 				Examples: []config.Example{remove, {Purpose: "in a script, keeping a copy", Line: "mqtk retained clear 'test/#' --yes --json > removed.jsonl"}},

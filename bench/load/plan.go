@@ -11,6 +11,9 @@ import (
 // MaxStreams is how many pairs of publisher and topic a run can tell apart.
 const MaxStreams = 1 << 20
 
+// MaxMessages is the highest sequence number that a stamp holds.
+const MaxMessages int64 = 1<<36 - 1
+
 // Plan is a whole run. Every shard has the same one, but for Shard.
 type Plan struct {
 	Mode     result.Mode

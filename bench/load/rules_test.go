@@ -68,7 +68,7 @@ func TestTrackStaysBoundedUnderHeavyLoss(t *testing.T) {
 
 func TestStampIsFoundOnlyByItsRun(t *testing.T) {
 	ours, theirs := markOf("a"), markOf("b")
-	want := stamp{ours, MaxStreams - 1, 1<<36 - 1, time.Date(2400, 1, 1, 0, 0, 0, 0, time.UTC).UnixMicro()}
+	want := stamp{ours, MaxStreams - 1, MaxMessages, time.Date(2400, 1, 1, 0, 0, 0, 0, time.UTC).UnixMicro()}
 	template, err := ParseTemplate(`{"n":{seq},"id":"{stamp}","t":{random:7:7}}`, StampField, SeqField, RandomField)
 	if err != nil {
 		t.Fatal(err)

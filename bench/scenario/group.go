@@ -36,7 +36,7 @@ func readGroup(item yamlfile.Node, defaultName string) (load.Group, error) {
 		{Key: "stages"},
 		{Key: "rate", Set: config.Rate(&rate)},
 		{Key: "duration", Set: bounded(config.PositiveDuration, &p.Duration)},
-		{Key: "count", Set: count(&p.Count)},
+		{Key: "count", Set: config.Number(&p.Count, 1, load.MaxMessages)},
 	}
 	keys, err := item.Fields(slices.Concat([]yamlfile.Field{
 		{Key: "name", Set: groupName(&g.Name)},

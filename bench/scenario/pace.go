@@ -1,17 +1,12 @@
 package scenario
 
 import (
-	"fmt"
-	"math"
 	"time"
 
 	"mqtk/bench/load"
 	"mqtk/internal/config"
 	"mqtk/internal/yamlfile"
 )
-
-// maxMessages is the highest sequence number that a stamp holds.
-const maxMessages int64 = 1<<36 - 1
 
 // readPace reads how fast and for how long a group publishes.
 func readPace(item yamlfile.Node, keys yamlfile.Mapping, g *load.Group, rate float64) (err error) {
@@ -39,8 +34,8 @@ func readPace(item yamlfile.Node, keys yamlfile.Mapping, g *load.Group, rate flo
 		return at.Errorf("group %s would send nothing", g.Name).WithHint("give it a higher rate, or more time")
 	case plannedSeconds(p) > maxTime.Seconds():
 		return at.Errorf("group %s would send for longer than the limit of %dd", g.Name, maxDays)
-	case p.Count == 0 && messages/float64(g.Clients) > float64(maxMessages):
-		return at.Errorf("each client of group %s would send more than the limit of %d messages", g.Name, maxMessages)
+	case p.Count == 0 && messages/float64(g.Clients) > float64(load.MaxMessages):
+		return at.Errorf("each client of group %s would send more than the limit of %d messages", g.Name, load.MaxMessages)
 	}
 	return nil
 }
@@ -87,15 +82,6 @@ func readStage(item yamlfile.Node, before float64) (stage load.Stage, after floa
 		return load.Stage{Duration: length, From: before, To: rate}, rate, nil
 	}
 	return load.Stage{Duration: length, From: rate, To: rate}, before, nil
-}
-
-func count(target *int64) func(string) error {
-	return func(value string) error {
-		if err := config.Number(target, 1, math.MaxInt64)(value); err != nil || *target <= maxMessages {
-			return err
-		}
-		return fmt.Errorf("it must be at most %d", maxMessages)
-	}
 }
 
 func plannedMessages(stages []load.Stage) (messages float64) {

@@ -31,6 +31,7 @@ func TestCompletion(t *testing.T) {
 		{[]string{"bench", "--profile", "l"}, "lab\nlive\n"},
 		{[]string{"profile", "show", "la"}, "lab\n"},
 		{[]string{"sub", "--on-mismatch", ""}, "continue\nfail\nreset\n"},
+		{[]string{"pub", "-q", ""}, "0\n1\n2\n"},
 		{[]string{"completion", "z"}, "zsh\n"},
 		{[]string{"pub", "--cafile", ""}, ""},
 		{[]string{"nonsense", "--what", ""}, ""},

@@ -29,6 +29,7 @@ func profileListCommand(streams *output.Streams) *config.Command {
 	var json bool
 	return &config.Command{
 		Name:    "list",
+		Guesses: []string{"ls"},
 		Summary: "list the profiles and their brokers",
 		Groups:  []config.Group{{Title: "Flags", Flags: []*config.Flag{config.JSONFlag(&json), config.ProfileFileFlag()}}},
 		Run: func(_ context.Context, call *config.Call) error {

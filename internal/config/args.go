@@ -57,6 +57,10 @@ func (l *line) takeFlags(args []string) error {
 			l.positional = append(l.positional, arg)
 			continue
 		case name == "help", name == "help-all", name == "h" && !hasValue && (f == nil || len(args) == 0 || strings.HasPrefix(args[0], "-")):
+			if l.command.Args == "" && len(l.command.Commands) > 0 && len(args) > 0 && !strings.HasPrefix(args[0], "-") {
+				l.positional = args[:1] // as in: mqtk help sbu
+				return l.unknownCommand()
+			}
 			l.help, l.helpAll = true, name == "help-all"
 			return nil
 		case name == "version":
@@ -165,7 +169,11 @@ func (l *line) unknownCommand() error {
 		known = append(known, c.Name)
 	}
 	err := l.usageError("unknown command %q", l.positional[0])
-	if near := spelling.Nearest(l.positional[0], known); near != "" {
+	near := spelling.Nearest(l.positional[0], known)
+	if i := slices.IndexFunc(l.command.Commands, func(c *Command) bool { return slices.Contains(c.Guesses, l.positional[0]) }); i >= 0 {
+		near = known[i]
+	}
+	if near != "" {
 		return err.WithHint("did you mean " + l.name() + " " + near + "?")
 	}
 	return err

@@ -116,6 +116,9 @@ func (c *Call) apply(wanted func(*Flag) bool) error {
 // replaced reports whether a stronger source leaves nothing of a's values, so that they are not even checked.
 func (c *Call) replaced(a assignment) bool {
 	strongest := c.Source(a.flag.Name)
+	if a.flag.Positional && len(c.Args) > 0 && a.source < FromFlag {
+		return true
+	}
 	if a.flag.Repeats {
 		return a.source < strongest
 	}

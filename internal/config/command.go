@@ -12,8 +12,9 @@ import (
 // Command is a command, a family of commands, or both.
 type Command struct {
 	Name     string
-	Summary  string // one lower-case line
-	Args     string // the positional arguments, as help shows them; empty if there are none
+	Guesses  []string // other tools' names for it, which suggest it
+	Summary  string   // one lower-case line
+	Args     string   // the positional arguments, as help shows them; empty if there are none
 	About    string
 	Version  func() string // of the program; only the root has it
 	Examples []Example
@@ -48,6 +49,8 @@ type Flag struct {
 	Repeats bool
 	// Setting lets the value come from the environment too.
 	Setting bool
+	// Positional means that an argument can stand in for it, and then outranks every other source.
+	Positional bool
 	// Remember has a stored session keep the value for later runs.
 	Remember bool
 	// Secret keeps the value out of every message.

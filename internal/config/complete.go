@@ -70,6 +70,8 @@ func (l *line) valuesOf(root *Command, f *Flag) []string {
 		return l.sessionNames(root)
 	case f.Name == profileFlag:
 		return l.profileNames(root)
+	case strings.HasSuffix(f.Name, "qos"):
+		return []string{"0", "1", "2"}
 	case f.Set == nil:
 		return nil
 	}

@@ -74,11 +74,15 @@ func (c *Connection) DefaultKeepAlive(seconds uint16) {
 // ForManyClients makes -i the start of the ids that the command makes up. Call it before [Connection.Groups].
 func (c *Connection) ForManyClients() { c.manyIDs = true }
 
+const retryHelp = "keep trying to connect, or to reconnect, for this long"
+
 // Groups returns the flags, which set c.
 func (c *Connection) Groups() []Group {
 	idHelp, keepHelp := "client id (a random one)", "have the broker keep the session; needs -i"
+	patienceHelp, expiryHelp := retryHelp, "how long it keeps it; needs MQTT 5 (never, with -c)"
 	if c.manyIDs {
 		idHelp, keepHelp = "what the client ids start with (something random)", "use persistent sessions, and remove them afterwards"
+		patienceHelp, expiryHelp = "keep trying to connect for this long", "how long the broker keeps one that is left behind; needs MQTT 5"
 	}
 	mosquitto := c.mosquittoGroup()
 	c.flags = append(c.flags, mosquitto.Flags...)
@@ -89,12 +93,12 @@ func (c *Connection) Groups() []Group {
 		{Name: "ask-password", Set: Switch(&c.askFirst), Rare: true, Help: "ask for it before connecting"},
 		{Name: "protocol-version", Short: "V", Arg: "V", Set: c.setVersion, Help: "5, 311, 31, or auto: 5 and then 311 (auto)"},
 		{Name: "keepalive", Short: "k", Arg: "SECS", Set: c.setKeepAlive, Remember: true, Help: fmt.Sprintf("time between pings; 0 for none (%d)", c.keepAlive)},
-		{Name: "retry", Arg: "D", Set: Duration(&c.retry), Help: "keep trying to connect, or to reconnect, for this long"},
+		{Name: "retry", Arg: "D", Set: Duration(&c.retry), Help: patienceHelp},
 		{Name: "debug", Short: "d", Set: Switch(&c.debug), Help: "print every packet on stderr"},
 	}, Group{"Session", []*Flag{
 		{Name: "id", Short: "i", Arg: "ID", Set: mqttString(&c.connect.ClientID), Help: idHelp},
 		{Name: "disable-clean-session", Short: "c", Set: Switch(&c.persistent), Help: keepHelp},
-		{Name: "session-expiry", Short: "x", Arg: "D", Set: c.setExpiry, Help: "how long it keeps it; needs MQTT 5 (never, with -c)"},
+		{Name: "session-expiry", Short: "x", Arg: "D", Set: c.setExpiry, Help: expiryHelp},
 	}}, Group{"Will", []*Flag{
 		{Name: "will-topic", Arg: "TOPIC", Set: TopicName(&c.will.Topic), Remember: true, Rare: true, Help: "where the broker publishes if this client dies"},
 		{Name: "will-payload", Arg: "TEXT", Set: mqttBinary(&c.will.Payload), Remember: true, Rare: true, Help: "what it publishes there"},

@@ -30,9 +30,12 @@ func (c Guest) Groups() []Group {
 	groups := c.flags.Groups()
 	for _, g := range groups {
 		for _, f := range g.Flags {
-			if slices.Contains(refusedToGuests(), f.Name) {
+			switch {
+			case slices.Contains(refusedToGuests(), f.Name):
 				f.Rare, f.Help = true, "refused, since the connection is a throwaway"
-			} else if f.Name == "id" {
+			case f.Name == "retry":
+				f.Help = retryHelp
+			case f.Name == "id":
 				f.Help = "what the throwaway client id starts with"
 			}
 		}

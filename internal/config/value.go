@@ -65,6 +65,8 @@ func Number[N byte | int | int64](target *N, lowest, highest N) func(string) err
 		case err == nil && n >= int64(lowest) && n <= int64(highest):
 			*target = N(n)
 			return nil
+		case int64(highest) >= math.MaxInt32 && n >= int64(highest): // a number beyond 64 bits comes as the highest of them
+			return fmt.Errorf("it must be at most %d", highest)
 		case int64(highest) >= math.MaxInt32:
 			return fmt.Errorf("it must be a whole number, %d or more", lowest)
 		}
