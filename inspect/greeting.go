@@ -48,10 +48,34 @@ func (l *lab) connectAsUser(trail *transport.Trail, will *packet.Message) (*peer
 	}
 	p, err := l.dial(transport.WithTrail(l.ctx, trail), o)
 	// The empty session that this made would hide a loss from the real client.
-	if err == nil && l.ownID && p.Sent.Version != packet.V31 && p.Connack.Code == packet.Success && !p.Connack.SessionPresent() {
+	if err == nil && l.madeSession(p) {
 		l.atEnd(func() { l.unmake(p, who) })
 	}
 	return p, err
+}
+
+// madeSession reports that the real client of -i had no session before p.
+func (l *lab) madeSession(p *peer) bool {
+	return l.ownID && p.Sent.Version != packet.V31 && p.Connack.Code == packet.Success && !p.Connack.SessionPresent()
+}
+
+// connectToBeClosed is [lab.connectAsUser] for a connection that the broker is to end. That end may
+// as well be the real client coming back, so no session can be removed after it. Where there
+// is none, it therefore makes none. first is the run's first connection.
+func (l *lab) connectToBeClosed(first *peer, will *packet.Message) (*peer, error) {
+	if l.madeSession(first) {
+		before := len(l.undo)
+		again, err := accepted(l.connectAsUser(new(transport.Trail), nil))
+		if l.closeSince(before); err != nil {
+			return nil, err
+		}
+		if l.madeSession(again) {
+			o := l.optionsFor(identity{id: again.Sent.ClientID})
+			o.Connect.Will = will
+			return accepted(l.dial(l.ctx, o))
+		}
+	}
+	return accepted(l.connectAsUser(new(transport.Trail), will))
 }
 
 // unmake removes a session that p's own CONNECT has made.
@@ -62,7 +86,7 @@ func (l *lab) unmake(p *peer, who identity) {
 		return
 	}
 	p.leave()
-	if !open && !l.timedOut {
+	if !open {
 		if !takenOver(&p.end) {
 			l.streams.Warn("connecting made a session for "+who.id+", which stays, since that client may have come back and be using it", "")
 		}
@@ -90,6 +114,9 @@ func (l *lab) greet() (*peer, error) {
 		l.note(askAccepted, warn.f("%s", state.Because(packet.CONNACK, p.Connack.Code, p.Connack.Props.Text(packet.ReasonString))).try(unable(err).hint))
 		l.checkFlags(p)
 		return nil, err
+	}
+	if l.ownID && p.Sent.Version == packet.V31 {
+		l.streams.Warn("if "+p.Sent.ClientID+" had no session, it has an empty one now, since MQTT 3.1 does not tell", "")
 	}
 	l.note(askAccepted, pass.f("the broker accepted the connection"))
 	l.checkFlags(p)

@@ -266,7 +266,7 @@ func TestOwnIDGainsNoSession(t *testing.T) {
 // The pings end at 12 s, and the broker is due to close at 21 s.
 func TestDeviceThatComesBackKeepsItsNewSession(t *testing.T) {
 	t.Parallel()
-	for _, at := range []time.Duration{5 * time.Second, 14 * time.Second, 19 * time.Second} {
+	for _, at := range []time.Duration{5 * time.Second, 14 * time.Second, 19 * time.Second, 20500 * time.Millisecond} {
 		t.Run(at.String(), func(t *testing.T) {
 			inVersions(t, func(t *testing.T, r *rig) {
 				asDevice(r)

@@ -1,12 +1,12 @@
 package inspect
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
 
 	"mqtk/internal/output"
-	"mqtk/internal/transport"
 )
 
 const (
@@ -24,6 +24,7 @@ var (
 		"nobody learns of a dead client on this broker; have clients publish a heartbeat"}
 
 	errHalfOpen    = errors.New("a ping went unanswered, so the connection may only have looked open")
+	errMaybeBack   = errors.New("none came, but the close was early, and may have been the client of -i coming back")
 	errNoKeepAlive = errors.New("setting K = 0 turns keep-alive off: no ping is due, and the broker never closes a silent client, " +
 		"so a dead one keeps its connection and its will stays unsent")
 )
@@ -45,9 +46,9 @@ func (l *lab) keepAlive() error {
 	}
 	l.closeSince(0)
 
-	witness, p, noWill := l.connectWithWill()
+	witness, p, noWill := l.connectWithWill(first)
 	if p == nil {
-		if p, err = accepted(l.connectAsUser(new(transport.Trail), nil)); err != nil {
+		if p, err = l.connectToBeClosed(first, nil); err != nil {
 			return err
 		}
 	}
@@ -75,6 +76,7 @@ func (l *lab) keepAlive() error {
 	if l.ctx.Err() == nil {
 		facts.timeline, line.ended = line, time.Now()
 	}
+	var excuse error // for a will that does not come
 	switch {
 	case takenOver(end):
 		facts.timeline, noWill = nil, end
@@ -85,15 +87,16 @@ func (l *lab) keepAlive() error {
 			try("dead clients stay connected, and their wills unsent; --wait waits longer"))
 	default:
 		line.closed, facts.ClosedAfter = closed.at, seconds(closed.at.Sub(line.silent))
-		// Under 3.x, only its time tells this close from a takeover. Some brokers count in whole seconds.
-		l.timedOut = closed.at.Sub(line.silent) >= max(k, k*3/2-time.Second)
+		if l.ownID && closed.at.Sub(line.silent) < k*3/2 {
+			excuse = errMaybeBack
+		}
 		l.note(askTimeout, judgeClose(closed.at.Sub(line.silent), k, facts.slowest()))
 	}
 	l.ask(askWill, func() (answer, error) {
 		if noWill != nil {
 			return answer{}, noWill
 		}
-		return l.judgeWill(witness, facts, line)
+		return l.judgeWill(witness, facts, line, excuse)
 	})
 	return nil
 }
@@ -111,7 +114,7 @@ func unmeasurable(facts *keepAliveFacts) error {
 }
 
 // connectWithWill returns a connection with a will, and a subscriber to that will.
-func (l *lab) connectWithWill() (*inbox, *peer, error) {
+func (l *lab) connectWithWill(first *peer) (*inbox, *peer, error) {
 	if err := l.need(0); err != nil {
 		return nil, nil, err
 	}
@@ -120,7 +123,7 @@ func (l *lab) connectWithWill() (*inbox, *peer, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	p, err := accepted(l.connectAsUser(new(transport.Trail), &will))
+	p, err := l.connectToBeClosed(first, &will)
 	if err != nil {
 		return nil, nil, fmt.Errorf("with a will, %w", err)
 	}
@@ -178,10 +181,10 @@ func judgeClose(after, k, roundTrip time.Duration) answer {
 	return pass.f("%s", text)
 }
 
-func (l *lab) judgeWill(witness *inbox, facts *keepAliveFacts, line *timeline) (answer, error) {
+func (l *lab) judgeWill(witness *inbox, facts *keepAliveFacts, line *timeline, excuse error) (answer, error) {
 	got, came, err := witness.until("gone")
 	if !came {
-		return fail.f("none came within %v of the close", l.patience), err
+		return fail.f("none came within %v of the close", l.patience), cmp.Or(err, excuse)
 	}
 	line.will = find(got, "gone").at
 	facts.WillAfter = seconds(line.will.Sub(line.silent))

@@ -26,8 +26,6 @@ type lab struct {
 	roundTrip time.Duration
 	reached   *reach
 
-	timedOut bool // the broker, not another client, has ended a silent connection
-
 	undo     []func()
 	sessions []string // throwaway ids that the broker may hold a session for
 	retained []leftover
