@@ -50,7 +50,7 @@ func messageCommand(streams *output.Streams, mode result.Mode, summary string) *
 		c.Examples = []config.Example{
 			{Purpose: "a short, modest run", Line: "mqtk bench -h broker"},
 			{Purpose: "a gate for CI, with a page to keep", Line: "mqtk bench -q 1 --rate 5k --max-p99 50ms --max-loss 0 --html run.html"},
-			{Purpose: "the highest rate that loses nothing", Line: "mqtk bench --pubs 10 -q 1 --find-max --max-p99 100ms"},
+			{Purpose: "the highest rate that loses nothing", Line: "mqtk bench --pubs 10 -q 1 --find-max"},
 		}
 	case result.Sub:
 		c.About = "Start it first. It ends after --count or --duration, or else when messages have stopped for --drain."

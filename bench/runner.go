@@ -108,7 +108,7 @@ func (r *runner) run(ctx context.Context, call *config.Call, measure func(contex
 		return err
 	}
 	// The ids that start with this stay within the 23 characters that every broker must take.
-	if r.client.Window = r.window; !call.Has("id") {
+	if r.client.Window = r.window; !call.Has("id") && !call.Has("id-prefix") {
 		r.client.Connect.ClientID = r.client.Connect.ClientID[:14]
 	}
 	if err := r.checkPage(); err != nil {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"runtime"
+	"slices"
 	"time"
 
 	"mqtk/bench/result"
@@ -60,6 +61,9 @@ func (r *run) seen() (n int64) {
 // account fills in what was expected, and over which times.
 func (r *run) account(cutShort bool) {
 	res, m := &r.result, r.meter
+	if slices.ContainsFunc(r.audiences, r.sharesAcrossShards) {
+		r.warn(result.UnseenShare)
+	}
 	switch r.plan.Mode {
 	case result.Conn:
 		res.Expected = res.Sent

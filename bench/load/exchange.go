@@ -217,6 +217,10 @@ func (r *run) listen(ctx context.Context) error {
 	if _, err := r.awaitStart(ctx); err != nil {
 		return err
 	}
+	if len(r.audiences) == 0 {
+		r.warn("this shard has no subscriber; give --subs one for each shard")
+		return nil
+	}
 	plan, start, usage := r.plan, time.Now(), r.startUsage()
 	over := func() bool { return plan.Duration > 0 && time.Since(start) >= plan.Duration }
 	err := r.until(ctx, "waiting for messages", func() bool { return over() || r.meter.counts().Received > 0 })

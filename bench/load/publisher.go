@@ -77,7 +77,7 @@ func (p *publisher) sendTurn(ph *phase, from, to int64, due func(n int64) int64)
 	n, first := from, due(from)
 	p.turnDue.Store(first)
 	defer p.turnDue.Store(0)
-	for at := first; n < to && err == nil; {
+	for at := first; n < to && err == nil && (p.group.QoS == 0 || !p.run.stopped()); { // a window can make a turn long
 		if err = p.send(ph, n, at); err == nil {
 			if n++; n < to {
 				at = due(n)

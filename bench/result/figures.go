@@ -124,6 +124,8 @@ func (r *Result) GeneratorState() Figure {
 	switch {
 	case g.Limited:
 		f.Value, f.Tone = "was the limit", Caution
+	case r.Error != "" && !r.FellBehind():
+		f.Value, f.Tone = "not judged", Caution
 	case !g.KeptUp:
 		f.Value, f.Tone = "fell behind", Caution
 	}

@@ -15,6 +15,9 @@ const compareHint = "--compare sets different runs side by side"
 // UnseenTail is the warning of a bench sub that does not know how much was sent. Merging with the publishers' result ends it.
 const UnseenTail = "without the publishers' count, a loss at the very end cannot be seen; give --count, or merge with their report"
 
+// UnseenShare is the warning of a shard whose subscribers share messages with those of others. Merging ends it.
+const UnseenShare = "any of the shared messages may have gone to another shard, so only the merged report knows the loss"
+
 // lacking starts the warnings about missing shards, which each merge words anew.
 const lacking = "the merge lacks "
 
@@ -25,7 +28,7 @@ func Merge(parts []*Result) (*Result, error) {
 	case 0:
 		return nil, exit.Usage.Errorf("there is no result to merge")
 	case 1:
-		return parts[0], nil
+		return parts[0].alone(), nil
 	}
 	m := merger{Result: &Result{RunID: parts[0].RunID, Part: &Part{}, Errors: map[string]int64{}, Generator: Generator{KeptUp: true}}}
 	for _, p := range parts {
@@ -51,6 +54,28 @@ func Merge(parts []*Result) (*Result, error) {
 		m.Part = nil
 	}
 	return m.Result, nil
+}
+
+// alone is the merge of one result: itself, naming the shards that it lacks.
+func (r *Result) alone() *Result {
+	if r.Part == nil || r.lack() != "" {
+		return r
+	}
+	main, subs := r.shards()
+	m := merger{Result: new(*r), main: main, subs: subs}
+	m.Warnings = slices.Clone(r.Warnings)
+	m.warnOfMissing(r)
+	return m.Result
+}
+
+// lack is the first warning about missing shards, or "".
+func (r *Result) lack() string {
+	for _, warning := range r.Warnings {
+		if strings.HasPrefix(warning, lacking) {
+			return warning
+		}
+	}
+	return ""
 }
 
 func fits(p, first *Result) error {
@@ -132,7 +157,7 @@ func (m *merger) addFigures(p *Result) {
 
 	m.Broker, m.Protocol, m.Error = union(m.Broker, p.Broker, ", "), union(m.Protocol, p.Protocol, ", "), union(m.Error, p.Error, "; ")
 	for _, warning := range p.Warnings {
-		if !strings.HasPrefix(warning, lacking) {
+		if !strings.HasPrefix(warning, lacking) && warning != UnseenShare {
 			m.warn(warning)
 		}
 	}
@@ -177,6 +202,10 @@ func (m *merger) settle(first *Result) {
 	case m.main.complete() && (m.Mode == PubSub || m.Mode == Scenario):
 		m.expect(m.Part.Owed)
 	}
+	m.warnOfMissing(first)
+}
+
+func (m *merger) warnOfMissing(first *Result) {
 	whose, consequence := "", ", so its figures are of the others alone"
 	if !m.main.complete() {
 		if first.isHalves() {

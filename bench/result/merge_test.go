@@ -116,7 +116,9 @@ func TestMergeKeepsTheWorst(t *testing.T) {
 	if len(r.Series) != 2 || r.Series[1].Second != 365*86400 {
 		t.Errorf("the series is %s", saved(t, r.Series))
 	}
-	if alone, err := Merge([]*Result{a}); alone != a || err != nil {
+	want := *a
+	want.Warnings = []string{"one, 9.5 ms", "the merge lacks shard 2 of 2, so its figures are of the others alone"}
+	if alone, err := Merge([]*Result{a}); err != nil || saved(t, alone) != saved(t, &want) || len(a.Warnings) != 1 {
 		t.Errorf("one part came back as %v, %v", alone, err)
 	}
 }

@@ -1,8 +1,10 @@
 package result
 
 import (
+	"cmp"
 	"errors"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -81,6 +83,12 @@ func (t Thresholds) Judge(r *Result) (checks []Check) {
 		}
 		checks = append(checks, check("bench.min_rate", rate >= t.MinRate, "at least "+least, "the rate was "+observed))
 	}
+	if gap := cmp.Or(r.lack(), r.Error); gap != "" && len(checks) > 0 {
+		if gap == r.Error {
+			gap = "it ended early: " + gap
+		}
+		checks = append(checks, check("bench.complete", false, "a whole run", gap))
+	}
 	return checks
 }
 
@@ -109,6 +117,8 @@ func (t Thresholds) judgeLoss(r *Result) Check {
 	switch {
 	case r.OnlyPublishes() && r.Settings.QoS == 0:
 		return check(id, false, expected, "loss cannot be seen at QoS 0 without subscribers")
+	case slices.Contains(r.Warnings, UnseenShare):
+		return check(id, false, expected, "one shard cannot see the loss of shared subscribers")
 	case of == 0:
 		return check(id, false, expected, "nothing was there to count")
 	}

@@ -45,6 +45,7 @@ func TestJudge(t *testing.T) {
 		{lossy, loss(0.069, true), "fail"},
 		{unacked, loss(1, false), "fail 2 of 12 unacknowledged"},
 		{blind, loss(100, true), "fail loss cannot be seen"},
+		{steady(PubSub, 5, 1).with(func(r *Result) { r.Warnings = []string{UnseenShare} }), loss(0, false), "fail one shard cannot see"},
 		{runOf(Sub), loss(0, false), "fail nothing"},
 		{conn, loss(2, false), "fail 3 of 10 failed or dropped"},
 		{fanned, rate(90), "bench.min_rate pass the rate was 90/s"},
@@ -63,5 +64,20 @@ func TestJudge(t *testing.T) {
 	}
 	if checks := (Thresholds{}).Judge(lossy); checks != nil {
 		t.Errorf("with no threshold: %v", checks)
+	}
+}
+
+func TestARunThatEndedEarlyPassesNothing(t *testing.T) {
+	t.Parallel()
+	run := steady(PubSub, 10, 1).with(func(r *Result) { r.Error, r.Generator.KeptUp = "interrupted", false })
+	checks := Thresholds{MaxP99: time.Hour}.Judge(run)
+	if want := (Check{"bench.complete", "fail", "a whole run", "it ended early: interrupted"}); len(checks) != 2 || checks[1] != want {
+		t.Errorf("got %v, want %v last", checks, want)
+	}
+	if checks := (Thresholds{}).Judge(run); len(checks) > 0 {
+		t.Errorf("without a threshold, got %v", checks)
+	}
+	if got := run.GeneratorState().Value; got != "not judged" {
+		t.Errorf("the generator %s", got)
 	}
 }

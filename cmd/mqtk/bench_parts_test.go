@@ -72,6 +72,11 @@ func TestBenchShardsMergeExactly(t *testing.T) {
 			m.counts(messageCounts{Sent: sent, Acked: sent, Received: sent * c.copies})
 			shows(t, "connected", int(m.Connected), m.Settings.Publishers+m.Settings.Subscribers)
 			sh.bench("report", files[1:]...).measures(exit.OK).warnsOf(`lacks shard \d of 3`)
+			sh.bench("report --min-rate 0.1", files[0]).measures(exit.CheckFailed).warnsOf(`lacks shards \d and \d of 3`)
+			first, err := result.Read(files[0], []byte(readFile(t, files[0])))
+			must(t, err)
+			shows(t, "who warns of shared subscribers", []bool{slices.Contains(first.Warnings, result.UnseenShare), slices.Contains(m.Warnings, result.UnseenShare)},
+				[]bool{name == "shared", false})
 		})
 	}
 }
