@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -21,6 +24,8 @@ import (
 // lenientAfter is how long an answer with no correlation data waits for a better one.
 // Many responders send none back, and those under 3.x cannot.
 const lenientAfter = time.Second
+
+const madeUpTopics = "mqtk/response/"
 
 const responseTopicHint = "name the topic that the responder answers on with -e"
 
@@ -89,7 +94,7 @@ func (r *request) prepare(connection *config.Connection, streams *output.Streams
 		if err := config.NeedV5(&r.client.Connect, "a request without -e"); err != nil {
 			return nil, exit.From(err).WithHint(responseTopicHint)
 		}
-		r.responseTopic, r.topicMadeUp = []byte("mqtk/response/"+config.RandomID()), true
+		r.responseTopic, r.topicMadeUp = []byte(madeUpTopics+r.topicLevel()), true
 	}
 	if slices.Equal(r.responseTopic, r.message.Topic) {
 		streams.Warn("the response topic is that of the request, so the request itself will be taken for the answer", "")
@@ -109,6 +114,14 @@ func (r *request) prepare(connection *config.Connection, streams *output.Streams
 		topic: string(r.responseTopic), correlation: props.Text(packet.CorrelationData),
 		strict: strict, liveRetain: r.subscribing.RetainAsPublished, came: make(chan answer, 2),
 	}, nil
+}
+
+// topicLevel is the same for every run of a session that the broker keeps, or that would gain a subscription each time.
+func (r *request) topicLevel() string {
+	if r.client.Connect.Clean {
+		return config.RandomID()
+	}
+	return fmt.Sprintf("%.10x", sha256.Sum256([]byte(r.client.Connect.ClientID)))
 }
 
 // answer is a message that may be the one.
@@ -138,6 +151,7 @@ func (a *answers) Message(p *packet.Publish) (full bool, err error) {
 	switch {
 	case a.answered:
 		return false, client.ErrEnough
+	case string(p.Topic) != a.topic && strings.HasPrefix(string(p.Topic), madeUpTopics): // late, for an earlier run
 	case string(p.Topic) != a.topic:
 		return false, exit.Usage.Errorf("the session of this client id has a message on %q, which is no answer, and stays with the broker", p.Topic).
 			WithHint("leave out -c, or give req a client id of its own")

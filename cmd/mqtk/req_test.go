@@ -180,3 +180,21 @@ func TestSignalEndsAPause(t *testing.T) {
 		}
 	})
 }
+
+func TestLateAnswerDoesNotBlockAKeptSession(t *testing.T) {
+	t.Parallel()
+	r := startResponder(t)
+	r.mqtk("sub", "-c", "-i", "asker", "-q", "1", "-E", "mqtk/response/older").succeeds()
+	ask := func() *process { return r.mqtk("req", "-c", "-i", "asker", "-q", "1", "ask", "x").start() }
+	req := ask()
+	first := r.next()
+	req.kill()
+	r.mqtk("pub", "-q", "1", "mqtk/response/older", "late").succeeds()
+	r.mqtk("pub", "--json", "-q", "1").reading(first.answer("late")).succeeds()
+
+	req = ask()
+	second := r.next()
+	shows(t, "the second response topic", second.Properties.ResponseTopic, first.Properties.ResponseTopic)
+	r.answerer.send(second.answer("in time"))
+	req.succeeds().stdout.is("in time\n")
+}

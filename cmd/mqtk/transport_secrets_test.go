@@ -3,10 +3,13 @@
 package main
 
 import (
+	"bufio"
 	"crypto/tls"
 	"encoding/base64"
 	"fmt"
 	"io/fs"
+	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -82,6 +85,30 @@ func TestSecretsAppearNowhere(t *testing.T) {
 		}
 		return err
 	}))
+}
+
+func TestSessionKeepsUsingTheDefaultProfilesSecrets(t *testing.T) {
+	t.Parallel()
+	upgrades := make(chan string, 10)
+	gateway := mqtttest.Serve(t, func(conn net.Conn) {
+		if r, err := http.ReadRequest(bufio.NewReader(conn)); err == nil {
+			upgrades <- fmt.Sprint(r.URL, " ", r.Header.Get("Origin"), " ", r.Header.Get("X-Token"))
+		}
+	})
+	tunnel := mqtttest.Tunnel{Target: gateway, Upstream: gateway, Login: "bob:hush"}
+	sh := flagged(t)
+	sh.env = append(sh.env, "MQTK_HOST=", "MQTK_CONFIG="+sh.saves("config.yaml", fmt.Sprintf(
+		`{default: a, profiles: {a: {host: "ws://%s/mqtt?token=hush", proxy: "http://%s@%s", ws-header: ["Origin: here", "X-Token: hush"]}}}`,
+		gateway, tunnel.Login, tunnel.StartHTTP(t))))
+	for run := range 2 {
+		sh.mqtk("pub", "--session", "out", "--queue", "-q", "1", "a", "x").exits(exit.OK)
+		if len(upgrades) == 0 {
+			t.Fatalf("run %d did not get through the proxy", run+1)
+		}
+		for len(upgrades) > 0 {
+			shows(t, "the upgrade", <-upgrades, "/mqtt?token=hush here hush")
+		}
+	}
 }
 
 func TestPasswordFileIsReadAgainOnReconnect(t *testing.T) {

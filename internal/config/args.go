@@ -57,7 +57,11 @@ func (l *line) takeFlags(args []string) error {
 			l.positional = append(l.positional, arg)
 			continue
 		case name == "help", name == "help-all", name == "h" && !hasValue && (f == nil || len(args) == 0 || strings.HasPrefix(args[0], "-")):
-			if l.command.Args == "" && len(l.command.Commands) > 0 && len(args) > 0 && !strings.HasPrefix(args[0], "-") {
+			wordFollows := func() bool { return len(args) > 0 && !strings.HasPrefix(args[0], "-") }
+			if name == "h" && wordFollows() {
+				args = args[1:] // a host, which may hold a password
+			}
+			if l.command.Args == "" && len(l.command.Commands) > 0 && wordFollows() {
 				l.positional = args[:1] // as in: mqtk help sbu
 				return l.unknownCommand()
 			}

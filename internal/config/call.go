@@ -63,12 +63,6 @@ func (c *Call) Context() context.Context {
 	return c.ctx
 }
 
-// dropDefaultProfile forgets the values of a profile that only default: chose.
-// It does not undo what they have set.
-func (c *Call) dropDefaultProfile() {
-	c.given = slices.DeleteFunc(c.given, func(a assignment) bool { return a.source == FromDefaultProfile })
-}
-
 // take notes a flag's values on the command line, or else in the environment.
 func (c *Call) take(f *Flag, typed []string) {
 	if len(typed) > 0 {

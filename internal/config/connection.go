@@ -171,6 +171,7 @@ func (c *Connection) Options(call *Call, streams *output.Streams, regain time.Du
 		o.Broker, err = c.broker(call, streams)
 	}
 	if err == nil {
+		c.warnOfStraySecrets(call, streams)
 		o.Login, err = c.login(call, streams)
 	}
 	return o, err
@@ -189,10 +190,6 @@ func (c *Connection) login(call *Call, streams *output.Streams) (*login, error) 
 	case !l.given() && c.connect.HasUsername && streams.Err.Terminal:
 		l.ask = ask // a user name alone may be enough, so the broker has the first word
 	}
-	if its := call.defaultProfileHost(); its != "" && !c.hasHost(its) && l.given() &&
-		max(call.Source("password"), call.Source("password-file")) <= FromDefaultProfile && !strings.Contains(call.value("host"), "@") {
-		streams.Warn("the password of the default profile, which is for "+its+", goes to another host", "--profile '' leaves that profile out")
-	}
 	_, err := l.Password()
 	return l, err
 }
@@ -205,6 +202,9 @@ func (c *Connection) mqttOptions(call *Call, streams *output.Streams, regain tim
 	}
 	if c.debug {
 		o.Trace = output.TracePackets(streams)
+	}
+	if inJob() && !call.Has("id") && max(call.Source("disable-clean-session"), call.Source("session-expiry")) < FromFlag {
+		c.persistent, c.expiryGiven = false, false // they go with the id, which a job does not take over
 	}
 	connect := &o.Connect
 	connect.Clean, connect.Props, c.will.Props, o.Farewell = !c.persistent, c.Properties(packet.CONNECT), c.Properties(packet.InWill), c.Properties(packet.DISCONNECT)

@@ -19,11 +19,13 @@ func fromEnvironment(envName string) string {
 	return os.Getenv(envName)
 }
 
-// isOuterIdentity reports a setting that a job must not take from the profile that its sub uses too.
-func isOuterIdentity(f *Flag) bool {
-	_, inJob := os.LookupEnv(outerName("MQTK_TOPIC"))
-	return inJob && (f.Name == "id" || f.Name == "session")
+func inJob() bool {
+	_, moved := os.LookupEnv(outerName("MQTK_TOPIC"))
+	return moved
 }
+
+// isOuterIdentity reports a setting that a job must not take from the profile that its sub uses too.
+func isOuterIdentity(f *Flag) bool { return inJob() && (f.Name == "id" || f.Name == "session") }
 
 // JobEnvironment returns the variables that keep a mqtk in a job apart from
 // the one that runs it, whose session it would wait for, or whose connection it would take over.

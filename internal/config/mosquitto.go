@@ -27,7 +27,7 @@ func (c *Connection) mosquittoGroup() Group {
 		{Name: "id-prefix", Short: "I", Arg: "TEXT", Set: mqttString(&c.idPrefix), Help: "the client id is this and the process id"},
 		{Name: "quiet", Set: Switch(&c.quiet), Help: "say nothing on stderr, but for bad flags; the exit code still tells"},
 		{Name: "nodelay", Set: Switch(new(bool)), Help: "TCP_NODELAY, which is always set"},
-		{Name: "ciphers", Arg: "LIST", Set: c.tls.setCiphers, Remember: true, Help: "the TLS 1.2 cipher suites, by OpenSSL's or IANA's names, with colons"},
+		{Name: "ciphers", Arg: "LIST", Set: c.tls.setCiphers, Setting: true, Remember: true, Help: "the TLS 1.2 cipher suites, by OpenSSL's or IANA's names, with colons"},
 		{Name: "keyform", Arg: "pem", Set: func(form string) error {
 			if strings.EqualFold(form, "pem") {
 				return nil

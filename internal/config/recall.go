@@ -27,7 +27,7 @@ func (u *Use) update(s *store.Session) (client.Options, error) {
 		if !u.defaultProfileIsFor(s.Broker) {
 			u.Call.dropDefaultProfile()
 		}
-		u.Call.recall(recalled(s))
+		u.Call.recall(u.Call.leaveSecretsToDefaultProfile(recalled(s)))
 	}
 	broker, err := c.reapply(u.Call)
 	if err == nil {
@@ -63,15 +63,6 @@ func (c *Connection) reapply(call *Call) (broker string, err error) {
 		return "", err
 	}
 	return c.name()
-}
-
-func (u *Use) defaultProfileIsFor(broker string) bool {
-	alone := Call{given: slices.DeleteFunc(slices.Clone(u.Call.given), func(a assignment) bool { return a.source != FromDefaultProfile })}
-	if !alone.Has("host") && !alone.Has("unix") && !alone.Has("port") { // it is for any
-		return true
-	}
-	its, err := u.Connection.reapply(&alone)
-	return err == nil && its == broker
 }
 
 func recalled(s *store.Session) []store.Setting {
@@ -141,11 +132,16 @@ func (c *Connection) remembered(call *Call) (settings []store.Setting) {
 	replaced := map[string]bool{"proxy": c.way.Proxy == nil, "proxy-command": c.way.Command == ""}
 	for _, f := range c.flags {
 		if a, ok := call.strongest(f.Name); ok && f.Remember && !replaced[f.Name] {
-			for _, value := range a.values {
-				if kept, worthIt := f.stored(value); worthIt {
-					settings = append(settings, store.Setting{Name: f.Name, Value: kept})
-				}
-			}
+			settings = append(settings, a.stored()...)
+		}
+	}
+	return settings
+}
+
+func (a *assignment) stored() (settings []store.Setting) {
+	for _, value := range a.values {
+		if kept, worthIt := a.flag.stored(value); worthIt {
+			settings = append(settings, store.Setting{Name: a.flag.Name, Value: kept})
 		}
 	}
 	return settings

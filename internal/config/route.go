@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -108,6 +109,14 @@ func cutUserInfo(text string) (info, after string, found bool) {
 	return text[:max(0, at)], text[at+1:], at >= 0
 }
 
+// startsWithAnAddress spots a list in what would be a login, as in USER@HOST,USER or HOST:PORT,USER:PASSWORD.
+func startsWithAnAddress(info string) bool {
+	first, rest, isList := strings.Cut(info, ",")
+	_, port, _ := strings.Cut(first, ":")
+	_, notAPort := strconv.ParseUint(port, 10, 16)
+	return isList && strings.Contains(rest, ":") && (strings.Contains(first, "@") || notAPort == nil)
+}
+
 // takeUserInfo sets the user name and password of a URL, and returns what follows them.
 func (c *Connection) takeUserInfo(scheme, rest string) (string, error) {
 	beforeQuery, hasPath := rest, scheme == "ws://" || scheme == "wss://"
@@ -118,8 +127,8 @@ func (c *Connection) takeUserInfo(scheme, rest string) (string, error) {
 	switch {
 	case !found || scheme == "" || scheme == "unix://":
 		return rest, nil
-	case strings.Contains(info, "://"):
-		return "", errors.New("only the first address may have a user name and password")
+	case strings.Contains(info, "://"), startsWithAnAddress(info):
+		return "", errors.New("only the first address may have a user name and password; a comma in one is written %2C")
 	case hasPath && strings.Contains(info, "/"):
 		return "", errors.New("an @ in the path must be written %40, and a / in the password %2F")
 	}
@@ -241,20 +250,6 @@ func (r *route) resolved() ([]transport.Address, error) {
 		}
 	}
 	return addresses, nil
-}
-
-// defaultProfileHost is the first host that the default profile names, if it is in use and names one.
-func (c *Call) defaultProfileHost() string {
-	for _, a := range c.given {
-		if scratch := NewConnection(); a.source == FromDefaultProfile && a.flag.Name == "host" && scratch.setHost(a.values[0]) == nil {
-			return scratch.addresses[0].Host
-		}
-	}
-	return ""
-}
-
-func (r *route) hasHost(host string) bool {
-	return slices.ContainsFunc(r.addresses, func(a transport.Address) bool { return a.Host == host })
 }
 
 // name is the broker as a session records it.

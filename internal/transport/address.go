@@ -57,6 +57,9 @@ func ParseAddress(text string) (a Address, err error) {
 		}
 	default:
 		err = fmt.Errorf("the scheme %q is not one of mqtt, mqtts, ws, wss or unix", scheme)
+		if strings.ContainsAny(scheme, ":@") {
+			err = errors.New("a user name and password go after the scheme, as in mqtt://USER:PASSWORD@HOST")
+		}
 	}
 	return a, err
 }
