@@ -23,6 +23,9 @@ func (f *family) export(ctx context.Context, dir store.Dir) error {
 	defer s.Close()
 	if dir.InUse(f.Name) {
 		f.streams.Warn(fmt.Sprintf("session %q is in use, so this copy will soon be out of date", f.Name), "to move a session, first stop what uses it")
+	} else if s.HasOpenBatch() {
+		f.streams.Warn(fmt.Sprintf("the last run of session %q died while writing to its --output, and a copy would write that batch again", f.Name),
+			"to mend the file first, run: mqtk sub --session "+f.Name+" --output FILE -E")
 	}
 	return writeExport(ctx, f.streams.Out, s)
 }

@@ -103,6 +103,8 @@ func TestBadImportChangesNothing(t *testing.T) {
 		"message 2: it has a flow, and":   changed(`,"flow":{"id":65535,"step":"awaiting PUBCOMP"}`, ""),
 		"message 3: its qos must be":      changed(`"qos":1,`, `"qos":0,`),
 		`message 1: unknown field "flo"`:  changed(`"flow"`, `"flo"`),
+		`its flow: unknown field "at"`:    changed(`"id":1,`, `"id":1,"at":2,`),
+		"flow cannot be the number":       changed(`{"id":1,"step":"awaiting PUBREC"}`, "1"),
 	} {
 		_, err := run(t, dir, text, "import", "--force")
 		if err == nil || exit.From(err).Code != exit.Usage || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {

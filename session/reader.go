@@ -2,6 +2,7 @@ package session
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -40,7 +41,8 @@ func (r *exportReader) explain(err error) error {
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		err = errors.New("it is cut short")
 	case mistyped != nil:
-		err = fmt.Errorf("%s cannot be the %s", strings.TrimPrefix(strings.TrimPrefix(mistyped.Field, "lists."), "identity."), mistyped.Value)
+		field := strings.TrimPrefix(strings.TrimPrefix(mistyped.Field, "lists."), "identity.")
+		err = fmt.Errorf("%s cannot be the %s", cmp.Or(field, flowKey), mistyped.Value)
 	}
 	return exit.Usage.Errorf("cannot import %s: %s", r.source, strings.ReplaceAll(err.Error(), "json: ", "")).
 		WithHint("nothing was changed; it reads what mqtk session export writes")
@@ -183,18 +185,22 @@ func (r *exportReader) readMessages(s *store.Session) error {
 
 func (r *exportReader) addFlow(s *store.Session, message []byte, qos byte) error {
 	var fields struct {
-		Flow progress `json:"flow"`
+		Flow json.RawMessage `json:"flow"`
 	}
+	var given progress
 	if err := json.Unmarshal(message, &fields); err != nil {
 		return err
 	}
-	f := store.Flow{Key: r.messages, ID: fields.Flow.ID, Step: state.SentStep(qos)}
-	if qos == 2 && fields.Flow.Step == state.AwaitPubcomp.String() {
+	if err := decodeStrictly(fields.Flow, &given); err != nil {
+		return fmt.Errorf("in its flow: %w", err)
+	}
+	f := store.Flow{Key: r.messages, ID: given.ID, Step: state.SentStep(qos)}
+	if qos == 2 && given.Step == state.AwaitPubcomp.String() {
 		f.Step = state.AwaitPubcomp
 	}
 	switch {
-	case fields.Flow.Step != f.Step.String():
-		return fmt.Errorf("a QoS %d message cannot be %q", qos, fields.Flow.Step)
+	case given.Step != f.Step.String():
+		return fmt.Errorf("a QoS %d message cannot be %q", qos, given.Step)
 	case f.ID == 0 || r.ids.Has(f.ID):
 		return fmt.Errorf("its id, %d, is 0 or that of an earlier message", f.ID)
 	case int64(len(s.Flows)) != r.messages-1:

@@ -161,6 +161,28 @@ func TestOutputFileFillsTheDiskMidLine(t *testing.T) {
 	})
 }
 
+func TestExportWarnsOfATornOutput(t *testing.T) {
+	t.Parallel()
+	sh, _ := onMosquitto(t)
+	path, earlier := tearOutput(sh, "5")
+	sh.mqtk("session", "export", "plant").warns(`would write that batch again.*mqtk sub --session plant --output FILE -E`)
+	sh.resume("--output", path, "-E").succeeds()
+	sh.mqtk("session", "import", "--force").reading(sh.mqtk("session", "export", "plant").succeeds().stdout.String()).exits(exit.OK)
+	finishOutput(sh, path).succeeds()
+	sameText(t, "the file", readFile(t, path), earlier+numbered(serial, 1, 100)+"end\n")
+}
+
+func TestFullDiskTearsNoLineThatIsSetAside(t *testing.T) {
+	t.Parallel()
+	const blocks = 2000
+	sh := newShell(t, deadAddr(t))
+	sh.mqtk("pub", "--session", "out", "--queue", "-q", "1", "a", "x").exits(exit.OK)
+	path, earlier := filepath.Join(string(sh.stateDir()), "sessions", "out.aside.jsonl"), strings.Repeat("\n", blocks*512-10)
+	must(t, os.WriteFile(path, []byte(earlier), 0o600))
+	sh.limited("-f "+strconv.Itoa(blocks), "session", "flush", "out", "--drop", "1").fails(exit.Store, "aside.jsonl")
+	sameText(t, "the file", readFile(t, path), earlier)
+}
+
 func TestTornOutputIsNotCutOnceSomeoneHasAppended(t *testing.T) {
 	t.Parallel()
 	sh, _ := onMosquitto(t)

@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"io"
 	"os"
 	"strings"
 	"time"
@@ -25,14 +26,30 @@ func (s *Session) setAside(messages []packet.Message) error {
 	for i := range messages {
 		lines = append(encoder.Append(lines, time.Now(), &messages[i]), '\n')
 	}
-	file, err := os.OpenFile(s.AsidePath(), os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+	file, err := os.OpenFile(s.AsidePath(), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return failure(s.AsidePath(), err)
 	}
-	_, err = file.Write(lines)
-	if err = cmp.Or(err, file.Sync(), file.Close()); err == nil {
+	if err = cmp.Or(appendWhole(file, lines), file.Close()); err == nil {
 		s.SetAside += len(messages)
 		syncDirectory(s.AsidePath())
 	}
 	return failure(s.AsidePath(), err)
+}
+
+// appendWhole leaves no part of a line if it fails, and joins nothing to a part that a crash has left.
+func appendWhole(file *os.File, lines []byte) error {
+	size, err := file.Seek(0, io.SeekEnd)
+	if err != nil {
+		return err
+	}
+	last := make([]byte, 1)
+	if _, err := file.ReadAt(last, size-1); err == nil && last[0] != '\n' {
+		lines = append([]byte{'\n'}, lines...)
+	}
+	_, err = file.Write(lines)
+	if err = cmp.Or(err, file.Sync()); err != nil {
+		_ = file.Truncate(size) // the first failure is the one to report
+	}
+	return err
 }

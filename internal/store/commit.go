@@ -32,6 +32,20 @@ func (s *Session) readProgress() {
 	s.Inbound, inboundErr = s.unpackInbound()
 	s.Flows, flowsErr = parseFlows(s.packedFlows)
 	s.db.fail(cmp.Or(inboundErr, flowsErr))
+	s.requeueFlowsBehindOutbox()
+}
+
+// requeueFlowsBehindOutbox makes the flows the first messages. In a file of
+// version 1, QoS 1 removals may have overtaken the outbox; they can go again as new.
+func (s *Session) requeueFlowsBehindOutbox() {
+	i := 0
+	s.db.query(`SELECT key FROM messages ORDER BY key LIMIT ?`, func(row *sqlite3.Stmt) {
+		if i < len(s.Flows) && row.ColumnInt64(0) < s.Flows[i].Key && s.Flows[i].Step == state.AwaitPuback {
+			s.Flows = s.Flows[:i]
+			s.packedFlows = appendFlows(nil, s.Flows)
+		}
+		i++
+	}, int64(len(s.Flows)))
 }
 
 func (s *Session) unpackInbound() (in state.Inbound, err error) {
@@ -114,16 +128,17 @@ func (s *Session) Commit(c *client.Changes) error {
 // writeFlows stores the new messages, and deletes those whose flows have finished.
 func (s *Session) writeFlows(c *client.Changes) {
 	old, flows := s.Flows, s.spareFlows[:0]
-	// finishBefore deletes the old flows' messages below key. Both lists rise, so those are a range.
+	// finishBefore deletes the old flows' messages below key, a run of keys at a time. Both lists rise.
 	finishBefore := func(key int64) {
-		n := 0
-		for n < len(old) && old[n].Key < key {
-			n++
-		}
-		if n > 0 {
+		for len(old) > 0 && old[0].Key < key {
+			n := 1
+			for n < len(old) && old[n].Key < key && old[n].Key == old[n-1].Key+1 {
+				n++
+			}
 			s.db.exec(`DELETE FROM messages WHERE key BETWEEN ? AND ?`, old[0].Key, old[n-1].Key)
+			old = old[n:]
 		}
-		if old = old[n:]; len(old) > 0 && old[0].Key == key {
+		if len(old) > 0 && old[0].Key == key {
 			old = old[1:]
 		}
 	}

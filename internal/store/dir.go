@@ -175,8 +175,10 @@ func (l *Lock) Unlock() {
 // Remove deletes the session's files. Close the session first.
 func (l *Lock) Remove() error { return removeFiles(l.dir.Path(l.name)) }
 
-func removeFiles(path string) error {
-	for _, suffix := range []string{"", walSuffix, shmSuffix, tailSuffix} {
+func removeFiles(path string) error { return remove(path, "", walSuffix, shmSuffix, tailSuffix) }
+
+func remove(path string, suffixes ...string) error {
+	for _, suffix := range suffixes {
 		if err := os.Remove(path + suffix); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return failure(path+suffix, err)
 		}
@@ -201,8 +203,11 @@ func (l *Lock) Create(fill func(*Session) error) error {
 	if err := cmp.Or(fill(s), db.foldJournal(), s.Close()); err != nil {
 		return err
 	}
-	// A journal left by a removed file would be played into this one.
-	if err := l.Remove(); err != nil {
+	// The old journal would be played into this file. Without it, the old file must be whole until the rename.
+	if old, err := openDatabase(path, true); err == nil {
+		old.abandon()
+	}
+	if err := remove(path, walSuffix, shmSuffix, tailSuffix); err != nil {
 		return err
 	}
 	if err := os.Rename(draft, path); err != nil {

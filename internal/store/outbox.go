@@ -129,6 +129,7 @@ func (s *Session) Messages(after int64, visit func(m *packet.Message, key int64)
 }
 
 // SendOutbox publishes the messages after a key as one batch, and returns the last key that c took.
+// Call it before publishing anything else, since the flows must be the first messages.
 func (s *Session) SendOutbox(ctx context.Context, c *client.Client, after int64) (last int64, err error) {
 	last, err = s.Messages(after, func(m *packet.Message, key int64) error {
 		if ctx.Err() != nil {
@@ -158,16 +159,16 @@ func (s *Session) Unsent() (n int64, err error) {
 	return n, err
 }
 
-// Drop sets aside the first n outgoing messages, and returns how many there were.
-// A flow that awaits its PUBREC is first only released: if the broker did get its
-// PUBLISH, the open id would make it take a later message for a repeat.
+// Drop sets aside the first n messages that the broker has not taken, and returns
+// how many there were. A QoS 2 flow stays until it is released: if the broker did
+// get its PUBLISH, the open id would make it take a later message for a repeat.
 func (s *Session) Drop(n int64) (dropped int64, err error) {
 	err = s.db.transact(func() {
 		var kept []Flow
 		var outboxStart int64
 		for _, f := range s.Flows {
 			switch outboxStart = f.Key; {
-			case dropped >= n:
+			case dropped >= n, f.Step == state.AwaitPubcomp:
 				kept = append(kept, f)
 			case s.copyAside(f.Key-1, 1) == 0:
 			case f.Step == state.AwaitPubrec:

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"math/rand/v2"
 	"os"
@@ -111,14 +112,14 @@ func TestDrop(t *testing.T) {
 	p := emptyPlace(t, t.TempDir())
 	p.createSample()
 	s, flows := p.open(), sample().Flows
-	released := []Flow{{flows[2].Key, flows[2].ID, state.AwaitPubcomp}}
+	released := []Flow{flows[1], {flows[2].Key, flows[2].ID, state.AwaitPubcomp}}
 	for _, step := range []struct {
 		n, dropped int64
 		flows      []Flow
 		outbox     []string
 	}{
 		{0, 0, flows, []string{"", "fifth"}}, {1, 1, flows[1:], []string{"", "fifth"}},
-		{3, 3, released, []string{"fifth"}}, {9, 2, nil, nil}, {1, 0, nil, nil},
+		{2, 2, released, []string{"fifth"}}, {9, 1, released, nil}, {1, 0, released, nil},
 	} {
 		dropped, err := s.Drop(step.n)
 		p.must(err)
@@ -128,6 +129,34 @@ func TestDrop(t *testing.T) {
 		equal(t, "flows", s.Flows, step.flows)
 		equal(t, "outbox", p.payloads(s, s.OutboxStart()), step.outbox)
 	}
+}
+
+func TestFlowBehindTheOutboxCostsNoMessage(t *testing.T) {
+	t.Parallel()
+	p := newPlace(t)
+	s := p.open()
+	p.enqueue(s, numbered(1, 5)...)
+	var flows []*state.Flow
+	for _, key := range []int64{1, 2, 5} {
+		flows = append(flows, &state.Flow{Message: message(1, ""), Key: key, ID: uint16(key), Step: state.AwaitPuback})
+	}
+	p.must(s.Commit(flowChanges(flows...)))
+	next := p.read()
+	equal(t, "the outbox of a later run", p.payloads(next, next.OutboxStart()), []string{"3", "4", "5"})
+	p.must(s.Commit(flowChanges()))
+	equal(t, "outbox", p.payloads(s, s.OutboxStart()), []string{"3", "4"})
+}
+
+func TestNothingIsSetAsideOnATornLine(t *testing.T) {
+	t.Parallel()
+	p := newPlace(t)
+	s := p.open()
+	p.enqueue(s, numbered(1, 1)...)
+	p.write(s.AsidePath(), []byte(`{"top`))
+	p.must(errorOf(s.Drop(1)))
+	torn, next, _ := strings.Cut(string(p.bytes(s.AsidePath())), "\n")
+	equal(t, "the first line", torn, `{"top`)
+	equal(t, "the second is whole", json.Valid([]byte(next)), true)
 }
 
 func TestFileShrinksOnceTheOutboxIsSent(t *testing.T) {

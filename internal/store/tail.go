@@ -51,6 +51,9 @@ func readTail(path string, batches int64) *tail {
 	return &tail{batches, field(1), int64(field(2)), body[:batch], body[batch : batch+unrepeatable]}
 }
 
+// HasOpenBatch reports a batch that may be in an output file, and was never committed.
+func (s *Session) HasOpenBatch() bool { return readTail(s.Path()+tailSuffix, s.batches) != nil }
+
 // settleTail reports whether the commit of c makes the tail a thing of the
 // past, and first repairs the output file if that is the moment for it.
 func (s *Session) settleTail(c *client.Changes) (bool, error) {
