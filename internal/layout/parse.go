@@ -86,7 +86,8 @@ func readField(s string) (p part, size int, err error) {
 	if p.width, i = readNumber(s, i); i < len(s) && s[i] == '.' {
 		p.precision, i = readNumber(s, i+1)
 	}
-	if i < len(s) && strings.IndexByte(separators, s[i]) >= 0 {
+	// Before any other letter, it shows a stray %, as in "%p% rh".
+	if i+1 < len(s) && strings.IndexByte(separators, s[i]) >= 0 && (s[i+1] == 'x' || s[i+1] == 'X') {
 		p.separator = s[i]
 		i++
 	}
