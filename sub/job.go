@@ -29,8 +29,8 @@ type jobs struct {
 	ctx     context.Context
 	command string
 	streams *output.Streams
-	format  output.Format
-	formats *config.Formats
+	renderer
+	bare bool // the input is the payload alone
 
 	running sync.Mutex
 	input   []byte
@@ -39,13 +39,12 @@ type jobs struct {
 func (j *jobs) Message(m *packet.Publish) (full bool, err error) {
 	j.running.Lock()
 	defer j.running.Unlock()
-	j.input = j.format(j.input[:0], time.Now(), m)
-	switch {
+	switch j.input, err = j.render(j.input[:0], time.Now(), m); {
 	case j.ctx.Err() != nil:
 		return false, client.ErrEnough
-	case j.formats.Queries() && len(j.input) == 0:
-		return false, errNoResult
-	case !j.formats.Chosen():
+	case err != nil:
+		return false, err
+	case j.bare:
 		j.input = bytes.TrimSuffix(j.input, []byte{'\n'}) // the one that the format added
 	}
 	job := shell.Job{

@@ -3,9 +3,9 @@ package sub
 import (
 	"errors"
 	"io"
+	"slices"
 	"time"
 
-	"mqtk/internal/client"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -19,11 +19,10 @@ var errPipeClosed = errors.New("the reader of stdout has gone")
 
 // printer writes messages out, with one write for each batch.
 type printer struct {
-	format output.Format
+	renderer
 	stdout io.Writer
 	file   *store.Output // takes the place of stdout, if set
-	// queryStopped is set for --jq, and says that it may have stopped part of the way.
-	queryStopped func() error
+	rows   output.Rows   // for --watch
 
 	buf          []byte
 	unrepeatable []byte    // for the file: the part of buf that came at QoS 0
@@ -36,13 +35,11 @@ func (p *printer) Message(m *packet.Publish) (full bool, err error) {
 		p.arrived = time.Now()
 	}
 	start := len(p.buf)
-	switch p.buf = p.format(p.buf, p.arrived, m); {
-	case p.queryStopped == nil:
-	case p.queryStopped() != nil:
-		p.buf = p.buf[:start]
-		return false, client.ErrEnough
-	case len(p.buf) == start:
-		return false, errNoResult
+	if p.buf, err = p.render(p.buf, p.arrived, m); err != nil {
+		return false, err
+	}
+	if p.rows != nil {
+		p.buf = slices.Insert(p.buf, start, p.rows.Cursor(m.Topic)...)
 	}
 	if m.QoS == 0 && p.file != nil {
 		p.unrepeatable = append(p.unrepeatable, p.buf[start:]...)

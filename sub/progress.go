@@ -17,8 +17,10 @@ import (
 // errFinished is the cause of an end that was asked for.
 var errFinished = errors.New("finished")
 
-// errNoResult is a handler's word that --jq has dropped a message, which then counts as a hidden one.
-var errNoResult = errors.New("no result")
+var (
+	errNoSession = errors.New("the broker has no session")
+	errStalled   = errors.New("part of a message came, and the rest did not")
+)
 
 // progress stands between the client and the handler that writes, and decides
 // which messages are written, and when sub has done what it was asked.
@@ -37,7 +39,7 @@ type progress struct {
 
 	mu        sync.Mutex
 	idleTimer *time.Timer
-	offline   error // why there is no connection
+	trouble   error // why silence does not show that the broker has no more
 }
 
 func (p *progress) Message(m *packet.Publish) (full bool, err error) {
@@ -78,7 +80,7 @@ func (p *progress) hides(m *packet.Publish) bool {
 			return true
 		}
 	}
-	return m.Retain && p.subscribing.HideRetained
+	return m.Retain && p.subscribing.HideRetained || p.remover.takeEcho(m)
 }
 
 func (p *progress) Flush() error {
@@ -100,12 +102,18 @@ func (p *progress) notify(event client.Event) {
 		p.pauseIdle()
 		p.remover.connected(e)
 		if e.Subscriptions+len(p.unsubscribe) == 0 && !e.Verdict.MayContinue() && e.Verdict != state.Unexpected {
-			p.stop(exit.Mismatch.Errorf("the broker has no session for client id %q, and no filter was given", p.client.Connect.ClientID).
+			p.stop(exit.Mismatch.Errorf("%w for client id %q, and no filter was given", errNoSession, p.client.Connect.ClientID).
 				WithHint("name the filters with -t"))
 		}
 	case client.Subscribed:
 		p.subscribed = true
 		p.waitForMore()
+	case client.Arriving:
+		if bool(e) && p.subscribed {
+			p.restartIdle(errStalled)
+		} else {
+			p.waitForMore()
+		}
 	case client.Interrupted:
 		p.subscribed = false
 		// Each connection starts the wait anew, so those that keep closing would put the end off for ever.
@@ -134,13 +142,13 @@ func (p *progress) pauseIdle() {
 	}
 }
 
-func (p *progress) restartIdle(offline error) {
+func (p *progress) restartIdle(trouble error) {
 	if p.idle == 0 {
 		return
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.offline = offline; p.idleTimer == nil {
+	if p.trouble = trouble; p.idleTimer == nil {
 		p.idleTimer = time.AfterFunc(p.idle, p.idleElapsed)
 	} else {
 		p.idleTimer.Reset(p.idle)
@@ -150,10 +158,12 @@ func (p *progress) restartIdle(offline error) {
 func (p *progress) idleElapsed() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.offline == nil {
+	switch {
+	case p.trouble == nil:
 		p.stop(errFinished)
-		return
+	case errors.Is(p.trouble, errStalled):
+		p.stop(exit.Lost.Errorf("%w within --idle %v", p.trouble, p.idle).WithHint("on a slow link, give a longer time"))
+	default: // exit 0 would say that the broker has nothing more, and nobody knows that
+		p.stop(exit.Lost.Errorf("%w; not regained within --idle %v, so messages may be waiting", p.trouble, p.idle))
 	}
-	// Exit 0 would say that the broker has nothing more, and nobody knows that.
-	p.stop(exit.Lost.Errorf("%w; not regained within --idle %v, so messages may be waiting", p.offline, p.idle))
 }

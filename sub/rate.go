@@ -11,11 +11,20 @@ import (
 )
 
 // counter is --message-rate.
-type counter struct{ messages atomic.Int64 }
+type counter struct {
+	renderer // only --jq matters, for the messages that it drops
+	scratch  []byte
+	messages atomic.Int64
+}
 
-func (c *counter) Message(*packet.Publish) (full bool, err error) {
-	c.messages.Add(1)
-	return false, nil
+func (c *counter) Message(m *packet.Publish) (full bool, err error) {
+	if c.queryStopped != nil {
+		c.scratch, err = c.render(c.scratch[:0], time.Now(), m)
+	}
+	if err == nil {
+		c.messages.Add(1)
+	}
+	return false, err
 }
 
 func (c *counter) Flush() error { return nil }

@@ -2,24 +2,44 @@ package sub
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"mqtk/internal/client"
 	"mqtk/internal/packet"
+	"mqtk/internal/store"
 )
 
 // remover is --remove-retained. The handler only notes topics: to publish, it
 // might have to wait for acknowledgements that its own goroutine has to read.
 type remover struct {
-	batch [][]byte // only the handler uses it
-	due   chan struct{}
+	due chan struct{}
+
+	// Only the handler uses these.
+	batch  [][]byte
+	echoes map[string]int // removals that the broker has yet to send back; nil unless they are hidden
 
 	mu      sync.Mutex
 	written [][]byte
 	qos     byte
 }
 
-func (r *remover) note(topic []byte) { r.batch = append(r.batch, append([]byte(nil), topic...)) }
+func (r *remover) note(topic []byte) {
+	if r.batch = append(r.batch, slices.Clone(topic)); r.echoes != nil {
+		r.echoes[string(topic)]++
+	}
+}
+
+// takeEcho reports whether m is one of our own removals, and to be hidden.
+func (r *remover) takeEcho(m *packet.Publish) bool {
+	if len(m.Payload) > 0 || r.echoes[string(m.Topic)] == 0 {
+		return false
+	}
+	if r.echoes[string(m.Topic)]--; r.echoes[string(m.Topic)] == 0 {
+		delete(r.echoes, string(m.Topic))
+	}
+	return true
+}
 
 // flushed releases the topics whose messages are now safe.
 func (r *remover) flushed() {
@@ -55,7 +75,12 @@ func (r *remover) publish(c *client.Client) error {
 }
 
 // serve publishes until ctx ends, and then the rest. It returns once the broker has confirmed it all, or c has ended.
-func (r *remover) serve(ctx context.Context, c *client.Client) error {
+func (r *remover) serve(ctx context.Context, c *client.Client, session *store.Session) error {
+	if session != nil {
+		if _, err := session.SendOutbox(context.WithoutCancel(ctx), c, session.OutboxStart()); err != nil {
+			return err
+		}
+	}
 	for ended := false; !ended; {
 		select {
 		case <-r.due:

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// retainedSafe is how many messages a broker is trusted to send without a drop.
+	// retainedSafe is how many messages a broker is trusted to send at QoS 0 without a drop.
 	// mosquitto queues 1,000 for a client by default, and 100 before version 2.
 	retainedSafe   = 100
 	retainedRounds = 8
@@ -22,8 +22,9 @@ const (
 type retainedKey [2]uint64
 
 type retainedMark struct {
-	round    int8 // the latest in which it came; 0 if it has not
-	changing bool // it has had a live message, or expires, so rounds may differ about it
+	round   int8 // the latest in which it came; 0 if it has not
+	live    bool // it has had a live message, so it may come or go between rounds
+	expires bool // so it may go
 }
 
 // retainedCensus finds the retained messages on some filters, each once.
@@ -65,11 +66,11 @@ func (c *retainedCensus) has(name []byte) bool { return c.marks[c.key(name)].rou
 func (c *retainedCensus) take(m *packet.Message) (err error) {
 	key := c.key(m.Topic)
 	mark := c.marks[key]
-	mark.changing = mark.changing || !m.Retain || m.Props.Number(packet.MessageExpiry, 0) > 0
+	mark.live, mark.expires = mark.live || !m.Retain, mark.expires || m.Props.Number(packet.MessageExpiry, 0) > 0
 	if m.Retain {
 		if mark.round == 0 {
 			c.count++
-			if err = c.spool.add(m); !mark.changing {
+			if err = c.spool.add(m); !mark.live {
 				c.surprises++
 			}
 		}
@@ -115,7 +116,7 @@ func (c *retainedCensus) run(l *retainedLink, filters []string, qos byte) error 
 func (c *retainedCensus) endRound(filters []string, sentinelRefused bool) (done bool) {
 	if c.round == 1 {
 		// Each filter that matches a topic may bring a copy of it.
-		c.exact, c.doubtful = c.count, c.count*len(filters) >= retainedSafe
+		c.exact, c.doubtful = c.count, c.count*len(filters) >= retainedSafe || c.granted > 0 && c.count > 0
 	} else {
 		for _, filter := range filters {
 			if topic.Match(filter, []byte(c.sentinel)) {
@@ -136,7 +137,7 @@ func (c *retainedCensus) endRound(filters []string, sentinelRefused bool) (done 
 
 func (c *retainedCensus) missesAny() bool {
 	for _, mark := range c.marks {
-		if mark.round != c.round && !mark.changing {
+		if mark.round != c.round && !mark.live && !mark.expires {
 			return true
 		}
 	}

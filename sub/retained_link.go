@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -32,7 +31,7 @@ type retainedLink struct {
 
 	fail          context.CancelCauseFunc
 	failed        context.Context
-	read          chan struct{} // closed when the reader has stopped
+	working       sync.WaitGroup // the reader and the writer
 	toSend, heard chan struct{}
 
 	mu        sync.Mutex
@@ -56,49 +55,25 @@ func (b *retainedBatch) Append(dst []byte, _ packet.Version) []byte { return app
 func (j *retainedJob) dial(ctx context.Context) (*retainedLink, error) {
 	opts := j.client
 	opts.Connect.Props = opts.Connect.Props.WithNumber(packet.ReceiveMaximum, retainedWindow)
-	conn, err := retainedDial(ctx, &opts)
+	conn, err := client.Open(ctx, &opts)
 	if err != nil {
 		return nil, err
 	}
 	j.client.Connect.Version = conn.Sent.Version
 	l := &retainedLink{
 		conn: conn, broker: opts.Broker.String(), limits: state.Negotiate(&conn.Sent, &conn.Connack, 0), idle: j.idle,
-		read: make(chan struct{}), toSend: make(chan struct{}, 1), heard: make(chan struct{}, 1),
+		toSend: make(chan struct{}, 1), heard: make(chan struct{}, 1),
 	}
 	l.failed, l.fail = context.WithCancelCause(ctx)
-	go func() {
-		defer close(l.read)
-		l.fail(l.receive())
-	}()
-	go l.write()
+	l.working.Go(func() { l.fail(l.receive()) })
+	l.working.Go(l.write)
 	return l, nil
-}
-
-func retainedDial(ctx context.Context, opts *client.Options) (*client.Conn, error) {
-	var retry state.Retry
-	for start := time.Now(); ; {
-		conn, err := client.Dial(ctx, opts)
-		if err == nil {
-			if err = conn.Check(); err == nil {
-				return conn, nil
-			}
-			conn.Close()
-		}
-		if !client.MayHeal(err) || time.Since(start) >= opts.Retry {
-			return nil, err
-		}
-		select {
-		case <-time.After(min(retry.Pause(rand.Float64()), opts.Retry-time.Since(start))):
-		case <-ctx.Done():
-			return nil, context.Cause(ctx)
-		}
-	}
 }
 
 func (l *retainedLink) close() {
 	l.fail(client.ErrClosed)
-	l.conn.Part(&packet.Disconnect{})
-	<-l.read
+	time.AfterFunc(time.Second, l.conn.Close) // the writer may be stuck
+	l.working.Wait()
 	l.conn.Close()
 }
 
@@ -121,6 +96,7 @@ func (l *retainedLink) write() {
 	for err := error(nil); err == nil; {
 		select {
 		case <-l.failed.Done():
+			l.conn.Part(&packet.Disconnect{})
 			return
 		case <-pingDue:
 			err = l.conn.Send(&packet.Pingreq{})

@@ -15,54 +15,20 @@ import (
 	"mqtk/internal/store"
 )
 
-// destination is where the messages go.
-type destination struct {
-	client.Handler
-	out    output.Stream // stdout, if that is where
-	settle func()        // before the client is closed; may be nil
-	close  func()        // after that; may be nil
-}
-
-func (o *options) destination(ctx context.Context, stop context.CancelCauseFunc, streams *output.Streams, session *store.Session) (destination, error) {
-	if o.command != "" {
-		o.formats.NoNewline = o.formats.NoNewline && o.formats.Chosen() // a bare payload has none anyway
-		j := &jobs{ctx: ctx, command: o.command, streams: streams, format: o.formats.For(ctx, output.Stream{}, streams), formats: &o.formats}
-		return destination{Handler: j, out: streams.Out, settle: j.wait}, nil
-	}
-	if o.rate {
-		c := new(counter)
-		go func() { stop(c.report(ctx, streams.Out)) }()
-		return destination{Handler: c, out: streams.Out}, nil
-	}
-	p := &printer{stdout: streams.Out, started: o.formats.NoNewline}
-	d := destination{Handler: p, out: streams.Out}
-	if o.file != "" {
-		var err error
-		if p.file, err = store.OpenOutput(o.file, session, streams.Warn); err != nil {
-			return d, err
-		}
-		d.out, d.close = output.Stream{}, func() { _ = p.file.Close() } // every write was synced
-	}
-	if p.format = o.formats.For(ctx, d.out, streams); o.watch {
-		p.format = output.InPlace(p.format)
-	}
-	if o.formats.Queries() {
-		p.queryStopped = ctx.Err
-	}
-	return d, nil
-}
-
 func run(signals context.Context, o *options, streams *output.Streams, narrator *explain.Narrator, session *store.Session) error {
 	ctx, stop := config.WithTimeLimit(signals, o.timeout)
 	defer stop(nil)
 	d, err := o.destination(ctx, stop, streams, session)
 	if err != nil {
-		return err
+		return o.ending(err, narrator)
 	}
 	if d.close != nil {
 		defer d.close()
 	}
 	progress := &progress{options: o, next: d.Handler, stop: stop, lastBatch: time.Now(), remover: remover{due: make(chan struct{}, 1)}}
+	if o.command != "" { // an echo would be run as a job
+		progress.remover.echoes = map[string]int{}
+	}
 	opts := o.client
 	opts.Handler = progress
 	opts.Notify = func(e client.Event) {
@@ -74,7 +40,7 @@ func run(signals context.Context, o *options, streams *output.Streams, narrator 
 	if err == nil {
 		removed := make(chan error, 1)
 		if o.removeRetained {
-			go func() { removed <- progress.remover.serve(ctx, c) }()
+			go func() { removed <- progress.remover.serve(ctx, c, session) }()
 		}
 		select {
 		case <-ctx.Done():
@@ -93,10 +59,21 @@ func run(signals context.Context, o *options, streams *output.Streams, narrator 
 		}
 		err = cmp.Or(closeErr, err, context.Cause(ctx))
 	}
-	if errors.Is(err, errFinished) || errors.Is(err, errPipeClosed) || exit.BySignal(err) {
+	if errors.Is(err, errNoSession) && session == nil {
+		_ = client.Discard(signals, o.client) // or the next run would find the empty one that this has made
+	}
+	return o.ending(err, narrator)
+}
+
+// ending is nil for an end that the user has asked for.
+func (o *options) ending(cause error, narrator *explain.Narrator) error {
+	switch {
+	case exit.BySignal(cause) && o.subscribeOnly:
+		return narrator.Failure(fmt.Errorf("%w before the broker had confirmed the subscriptions", cause))
+	case exit.BySignal(cause), errors.Is(cause, errFinished), errors.Is(cause, errPipeClosed):
 		return nil
 	}
-	return narrator.Failure(err)
+	return narrator.Failure(cause)
 }
 
 // awaitRemovals waits for as long as the broker gets on with them, and only a moment after Ctrl-C.

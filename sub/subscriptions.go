@@ -64,6 +64,10 @@ func (o *options) editSession(s *store.Session, streams *output.Streams) {
 		}
 	}
 	s.Wanted, s.Unwanted = o.subscriptions(s.Wanted, s.Unwanted)
+	// Only a session that was taken over may have subscriptions that are not on record.
+	if len(s.Wanted)+len(o.unsubscribe) == 0 && len(s.History) > 0 && s.History[0].Verdict == state.New {
+		streams.Warn(fmt.Sprintf("session %q has no subscriptions", s.Name), "add one with -t")
+	}
 	o.sessionShares = slices.ContainsFunc(s.Wanted, isShared)
 }
 

@@ -4,6 +4,7 @@ package main
 
 import (
 	"os"
+	"path/filepath"
 	"syscall"
 	"testing"
 
@@ -84,4 +85,38 @@ func TestUnwrittenMessageStaysWithBroker(t *testing.T) {
 		sh.mqtk("pub", "-q", qos, "a", "later").succeeds()
 		sh.mqtk(append(sub, "-C", "1")...).succeeds().stdout.is("precious\n")
 	})
+}
+
+func TestSignalBeforeTheSubackFailsASetUp(t *testing.T) {
+	onSignals(t, func(t *testing.T, s os.Signal, unconfirmed exit.Code) {
+		sh, proxy := throughProxy(t)
+		onEach(proxy, packet.SUBSCRIBE, drop)
+		sub := sh.mqtk("sub", "a", "-E", "-d").start()
+		sub.stderr.await(`-> SUBSCRIBE`)
+		sub.signal(s)
+		sub.exits(unconfirmed).stderr.await(`before the broker had confirmed the subscriptions`)
+	})
+}
+
+func TestTimeLimitEndsTheWaitForAPipesReader(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t, deadAddr(t))
+	pipe := filepath.Join(sh.home, "pipe")
+	sh.tool("mkfifo", pipe).succeeds()
+	sh.mqtk("sub", "a", "-W", "1", "--output", pipe).exits(exit.TimedOut)
+}
+
+func TestHalfAMessageIsNotIdleness(t *testing.T) {
+	t.Parallel()
+	broker := mockBroker(t, func(p packet.Packet) (reply string, hangUp bool) {
+		switch p := p.(type) {
+		case *packet.Connect:
+			return "\x20\x02\x00\x00", false
+		case *packet.Subscribe:
+			suback := packet.Suback{Kind: packet.SUBACK, ID: p.ID, Reasons: []packet.Reason{packet.Success}}
+			return string(suback.Append(nil, packet.V311)) + "\x30\x08\x00\x01ahal", false
+		}
+		return "", false
+	})
+	newShell(t, broker).mqtk("sub", "a", "-V", "311", "--idle", "1").fails(exit.Lost, "part of a message came, and the rest did not within --idle 1s")
 }

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"mqtk/internal/exit"
+	"mqtk/internal/mqtttest"
 	"mqtk/internal/packet"
 )
 
@@ -225,4 +226,18 @@ func TestSignalEndsAnEndlessQuery(t *testing.T) {
 		}
 		sh.resume("-C", "1").succeeds().stdout.is("precious\n")
 	})
+}
+
+func TestRemovalOfARetainedJobIsNoJob(t *testing.T) {
+	t.Parallel()
+	sh, proxy := throughProxy(t)
+	sh.mqtk("pub", "-r", "-q", "1", "job", "first").succeeds()
+	echo := proxy.Expect(func(s mqtttest.Seen) bool {
+		p, isPublish := s.Packet.(*packet.Publish)
+		return isPublish && len(p.Payload) == 0 && !p.Retain
+	})
+	sub := sh.mqtk("sub", "job", "--remove-retained", "-C", "2", "--exec", "cat; echo .").start()
+	echo.Wait(t)
+	sh.mqtk("pub", "job", "second").succeeds()
+	sub.succeeds().stdout.is("first.\nsecond.\n")
 }

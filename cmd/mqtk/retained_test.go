@@ -38,6 +38,14 @@ func TestRetainedListOutlastsMosquittosQueue(t *testing.T) {
 	sh.mqtk("retained", "list").exits(exit.OK).stdout.is("")
 }
 
+func TestRetainedBackupOutlastsAShortQueue(t *testing.T) {
+	t.Parallel()
+	sh, _ := onMosquitto(t, "max_queued_messages 30", "set_tcp_nodelay true")
+	lines := numbered(`{"topic":"r/%03d","qos":1,"retain":true,"encoding":"text","payload":"x"}`, 1, 90)
+	sh.mqtk("pub", "--json").reading(lines).succeeds()
+	sameText(t, "the list", sortedLines(sh.mqtk("retained", "list", "--json", "-V", "311").succeeds().stdout.String()), lines)
+}
+
 // dropRetained has the proxy drop the retained messages that lose picks, by the number of their SUBSCRIBE and their place in its answer.
 func dropRetained(proxy *mqtttest.Proxy, lose func(round, place int) bool) {
 	proxy.SetHook(func(int, mqtttest.Direction) mqtttest.Hook {
@@ -62,6 +70,14 @@ func TestRetainedListRepairsSilentDrops(t *testing.T) {
 	want := retainMany(sh, 300)
 	dropRetained(proxy, func(round, place int) bool { return round <= 2 && place%10 == round })
 	sameText(t, "the list", sortedLines(sh.mqtk("retained", "list", "--json", "-V", "5").succeeds().stdout.String()), want)
+}
+
+func TestRetainedListRepairsDropsOfMessagesThatExpire(t *testing.T) {
+	t.Parallel()
+	sh, proxy := throughProxy(t)
+	sh.mqtk("pub", "--json", "-r", "-q", "1", "-D", "publish", "message-expiry-interval", "3600").reading(numbered(`{"topic":"r/%03d","payload":"x"}`, 1, 300)).succeeds()
+	dropRetained(proxy, func(round, place int) bool { return round <= 2 && place%10 >= 5+round })
+	sameText(t, "the list", sortedLines(sh.mqtk("retained", "list").succeeds().stdout.String()), numbered("r/%03d x", 1, 300))
 }
 
 func TestRetainedListWarnsWhenEveryRoundIsCutAlike(t *testing.T) {

@@ -34,6 +34,38 @@ func TestQueueReportsAMessageThatCannotLeave(t *testing.T) {
 	sh.mqtk(append(queue, "small")...).succeeds()
 }
 
+func TestDropLeavesNoIDOpenOnTheBroker(t *testing.T) {
+	t.Parallel()
+	sh, proxy := throughProxy(t)
+	sh.setUp("5", "2")
+	pub := []string{"pub", "--session", "out", "-q", "2", "line"}
+	onEach(proxy, packet.PUBREL, drop)
+	first := sh.mqtk(append(pub, "first", "-d")...).start()
+	first.stderr.await(`-> PUBREL`)
+	first.kill()
+	proxy.SetHook(nil)
+	sh.mqtk("session", "flush", "out", "--drop", "1").exits(exit.OK).stderr.is("mqtk: sent 1 message\n")
+	sh.mqtk(append(pub, "second")...).succeeds()
+	sh.resume("-C", "2").succeeds().stdout.is("first\nsecond\n")
+}
+
+func TestRemovalsWaitForTheOutbox(t *testing.T) {
+	t.Parallel()
+	sh, proxy := throughProxy(t)
+	sh.setUp("5", "2")
+	sh.mqtk("pub", "-r", "-q", "1", "old", "value").succeeds()
+	lines := numbered("%d", 1, 100)
+	onEach(proxy, packet.PUBLISH, drop)
+	pub := sh.mqtk("pub", "--session", "out", "--queue", "-q", "2", "-t", "line", "-l", "-d").reading(lines).start()
+	pub.stderr.await(`-> PUBLISH .*payload="20"`)
+	pub.signal(os.Interrupt)
+	pub.exits(130).stderr.await(`keeps 100 unsent messages`)
+	proxy.SetHook(nil)
+	sh.mqtk("sub", "--session", "out", "-q", "1", "old", "--remove-retained", "-C", "1").succeeds().stdout.is("value\n")
+	sh.publish("end\n")
+	sh.resume("-C", "101").succeeds().stdout.is(lines + "end\n")
+}
+
 func TestRefusedUserNameIsNotKept(t *testing.T) {
 	t.Parallel()
 	sh, _ := onMosquitto(t, mqtttest.PasswordFile(t, map[string]string{"press": "secret"}))

@@ -38,7 +38,8 @@ type link struct {
 	pongs   int    // PINGRESPs since it last confirmed anything that was due
 
 	// Only the reading goroutine uses these.
-	batch batch
+	batch    batch
+	arriving Arriving
 }
 
 func (l *link) backedUp() bool { return l != nil && len(l.pending) >= writeChunk }

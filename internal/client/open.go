@@ -23,6 +23,18 @@ func (c *Client) update(change func()) error {
 	return c.err
 }
 
+func dialAccepted(ctx context.Context, opts *Options) (*Conn, error) {
+	conn, err := Dial(ctx, opts)
+	if err != nil {
+		return nil, err
+	}
+	if err := conn.Check(); err != nil {
+		conn.Close()
+		return nil, err
+	}
+	return conn, nil
+}
+
 // greet makes one connection, and judges its Session Present flag.
 func (c *Client) greet(ctx context.Context, again bool) (*Conn, Connected, error) {
 	c.mu.Lock()
@@ -32,12 +44,7 @@ func (c *Client) greet(ctx context.Context, again bool) (*Conn, Connected, error
 		c.inbound.Attempt()
 		return c.update(func() { c.belief.Unsure = true })
 	}
-	conn, err := Dial(ctx, &opts)
-	if err == nil {
-		if err = conn.Check(); err != nil {
-			conn.Close()
-		}
-	}
+	conn, err := dialAccepted(ctx, &opts)
 	if err != nil {
 		_, refused := errors.AsType[*RejectedError](err)
 		return nil, Connected{}, cmp.Or(c.update(func() { c.belief.Unsure = c.belief.Unsure && (before.Unsure || !refused) }), err)

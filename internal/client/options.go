@@ -73,7 +73,7 @@ type Handler interface {
 	Flush() error
 }
 
-// Event is a [Connected], [Subscribed] or [Interrupted].
+// Event is a [Connected], [Subscribed], [Arriving] or [Interrupted].
 type Event interface{ event() }
 
 // Connected reports a connection that the broker accepted.
@@ -97,6 +97,10 @@ type Subscribed struct {
 	Subscriptions []state.Subscription
 }
 
+// Arriving reports that more of a message has come, but not all. The next read
+// that ends between messages is reported with false.
+type Arriving bool
+
 // Interrupted reports a lost connection that the client is trying to regain.
 type Interrupted struct {
 	Cause error
@@ -110,4 +114,5 @@ type Interrupted struct {
 
 func (Connected) event()   {}
 func (Subscribed) event()  {}
+func (Arriving) event()    {}
 func (Interrupted) event() {}

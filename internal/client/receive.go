@@ -30,6 +30,11 @@ func (c *Client) serve(l *link) error {
 		if l.batch.full {
 			continue
 		}
+		rest := l.reader.Pending()
+		if now := Arriving(len(rest) > 0 && packet.Type(rest[0]>>4) == packet.PUBLISH); now || l.arriving {
+			l.arriving = now
+			c.notify(now)
+		}
 		if l.batch.trickle {
 			transport.Nap()
 		}

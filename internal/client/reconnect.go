@@ -75,18 +75,26 @@ func (c *Client) retire(l *link, cause error) *LostError {
 
 // connect tries until the broker accepts, refuses for good, or patience runs out.
 func (c *Client) connect(ctx context.Context, patience time.Duration, again bool) (*link, error) {
-	start := time.Now()
-	for pause := again; ; pause = true {
+	return persist(ctx, &c.retry, patience, again, func() (*link, error) { return c.attempt(ctx, again) })
+}
+
+// Open is [Connect] for a caller that drives the connection itself.
+func Open(ctx context.Context, opts *Options) (*Conn, error) {
+	return persist(ctx, new(state.Retry), opts.Retry, false, func() (*Conn, error) { return dialAccepted(ctx, opts) })
+}
+
+func persist[T any](ctx context.Context, retry *state.Retry, patience time.Duration, pause bool, attempt func() (*T, error)) (*T, error) {
+	for start := time.Now(); ; pause = true {
 		if pause {
 			select {
-			case <-time.After(min(c.retry.Pause(rand.Float64()), patience-time.Since(start))):
+			case <-time.After(min(retry.Pause(rand.Float64()), patience-time.Since(start))):
 			case <-ctx.Done():
 				return nil, context.Cause(ctx)
 			}
 		}
-		l, err := c.attempt(ctx, again)
+		made, err := attempt()
 		if err == nil || !MayHeal(err) || time.Since(start) >= patience {
-			return l, err
+			return made, err
 		}
 	}
 }

@@ -53,20 +53,20 @@ func WithoutNewline(format Format, keepEmpty bool) Format {
 	}
 }
 
-// InPlace clears the screen, and keeps one line of it for each topic.
-func InPlace(format Format) Format {
+// Rows clears the screen, and keeps one line of it for each topic.
+type Rows map[string]int
+
+// Cursor returns the codes that go before a message.
+func (r Rows) Cursor(topic []byte) (codes []byte) {
 	const mostRows = 1000 // the topics beyond share the last
-	rows := map[string]int{}
-	return func(dst []byte, at time.Time, p *packet.Publish) []byte {
-		if len(rows) == 0 {
-			dst = append(dst, "\x1b[2J"...)
-		}
-		row, known := rows[string(p.Topic)]
-		if !known {
-			if row = len(rows) + 1; row < mostRows {
-				rows[string(p.Topic)] = row
-			}
-		}
-		return format(fmt.Appendf(dst, "\x1b[%d;1H\x1b[K", row), at, p)
+	if len(r) == 0 {
+		codes = append(codes, "\x1b[2J"...)
 	}
+	row, known := r[string(topic)]
+	if !known {
+		if row = len(r) + 1; row < mostRows {
+			r[string(topic)] = row
+		}
+	}
+	return fmt.Appendf(codes, "\x1b[%d;1H\x1b[K", row)
 }
