@@ -7,6 +7,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"iter"
@@ -181,7 +182,7 @@ func (c *Client) Flush(ctx context.Context) error {
 	case !finished():
 		return context.Cause(ctx)
 	}
-	return c.lastLoss
+	return cmp.Or(c.outbound.Halted(), c.lastLoss) // a refused message is finished too
 }
 
 // await waits, with the lock held, until met or until ctx ends.

@@ -215,3 +215,23 @@ func TestBrokerThatOnlyAnswersPingsIsGivenUp(t *testing.T) {
 		}
 	})
 }
+
+func TestAnswersThatWaitedForTheHandlerShowNoStall(t *testing.T) {
+	scripted(t, func(r *rig) {
+		r.opts.Connect.KeepAlive, r.gate = 30, make(chan struct{})
+		peer := r.connect(accepted)
+		peer.Send(&packet.Publish{Message: packet.Message{Topic: []byte("job")}})
+		for range 4 {
+			peer.Want("PINGREQ")
+		}
+		r.publish(1)
+		peer.Want("PUBLISH ...")
+		close(r.gate)
+		for range 4 {
+			peer.Send(&packet.Pingresp{})
+		}
+		peer.WantNothing(time.Second)
+		peer.Send(ack(packet.PUBACK, 1))
+		r.noError(r.client.Flush(r.Context()))
+	})
+}

@@ -35,7 +35,7 @@ type link struct {
 	writing bool   // the writer has bytes, which go first
 	sealed  bool   // pending holds the last of them
 	moved   bool   // the broker has delivered or confirmed something
-	pongs   int    // PINGRESPs since it last confirmed anything that was due
+	pongs   int    // answers to the pings sent since it last confirmed anything that was due
 
 	// Only the reading goroutine uses these.
 	batch    batch
@@ -135,6 +135,7 @@ func (c *Client) write(l *link) {
 		c.mu.Lock()
 		if ping && !l.sealed {
 			l.pending = c.outbound.Ping(l.pending)
+			c.excusePings(l, false)
 		}
 		buf, l.pending = l.pending, buf[:0]
 		if c.hasRoom() {

@@ -74,9 +74,13 @@ func (c *Client) turn(l *link) error {
 		c.changes.Inbound, c.changes.Delivered = &c.inbound, b.delivered
 	}
 	l.pending = append(l.pending, b.replies...)
-	if err := cmp.Or(c.settle(l), readErr); err != nil {
-		c.commitIfDue() // before the lock lets the writer at the replies
+	if err := c.settle(l); err != nil {
+		c.end(err) // before the lock lets Flush take a refused request for a finished one
 		return err
+	}
+	if readErr != nil {
+		c.commitIfDue() // before the lock lets the writer at the replies
+		return readErr
 	}
 	c.send()
 	b.trickle = c.outbound.Trickling(len(b.acks))
@@ -166,13 +170,20 @@ func (c *Client) settle(l *link) (err error) {
 		l.moved = c.outbound.Pong() || l.moved
 	}
 	l.moved = l.moved || confirmed || b.delivered || len(b.replies) > 0
-	if l.pongs += b.pongs; confirmed || c.outbound.InFlight() == 0 && c.subs.Settled() {
-		l.pongs = 0
-	}
+	l.pongs += b.pongs
+	c.excusePings(l, confirmed)
 	if l.limits.Stalled(l.pongs) {
 		return &LostError{Broker: c.opts.Broker.String(), Err: ErrStalled}
 	}
 	return nil
+}
+
+// excusePings keeps the pings so far from showing a stall, if the broker is not behind.
+// Their answers may be read much later, when the handler is slow. The caller holds the lock.
+func (c *Client) excusePings(l *link, confirmed bool) {
+	if confirmed || c.outbound.InFlight() == 0 && c.subs.Settled() {
+		l.pongs = -c.outbound.UnansweredPings()
+	}
 }
 
 func (c *Client) announceSubscribed() {

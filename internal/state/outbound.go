@@ -323,6 +323,9 @@ func (o *Outbound) Ping(dst []byte) []byte {
 	return (&packet.Pingreq{}).Append(dst, o.limits.Version)
 }
 
+// UnansweredPings counts those of this connection.
+func (o *Outbound) UnansweredPings() int { return len(o.pings) }
+
 // NeedsPing reports that QoS 0 messages await a ping to confirm them. finishing says that no more will be added.
 func (o *Outbound) NeedsPing(finishing bool) bool {
 	return o.unproven > 0 && (o.halt != nil || finishing && o.next == nil || o.Lean && o.unproven >= leanProof)
