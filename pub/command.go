@@ -6,6 +6,7 @@ import (
 	"context"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"mqtk/internal/client"
@@ -102,14 +103,22 @@ func (o *options) checkPace(call *config.Call, streams *output.Streams) error {
 }
 
 func (o *options) checkStorage(session string, streams *output.Streams) error {
-	atMostOnce := o.message.QoS == 0 && o.input.source != fromJSON
+	hint := "use -q 1 or -q 2"
+	checkQoS0 := sync.OnceValue(func() error {
+		if o.queue {
+			return exit.Usage.Errorf("--queue cannot keep a QoS 0 message").WithHint(hint)
+		}
+		streams.Warn("a session does not store QoS 0 messages", hint)
+		return nil
+	})
 	switch {
 	case o.queue && session == "":
 		return exit.Usage.Errorf("--queue needs a session to keep the messages in").WithHint("add --session NAME")
-	case o.queue && atMostOnce:
-		return errQueueQoS0
-	case session != "" && atMostOnce:
-		streams.Warn("a session does not store QoS 0 messages", "add -q 1 or -q 2")
+	case session == "":
+	case o.input.source == fromJSON:
+		o.input.checkQoS0, hint = checkQoS0, hint+", and pipe lines that name a QoS through jq -c 'del(.qos)'"
+	case o.message.QoS == 0:
+		return checkQoS0()
 	}
 	return nil
 }

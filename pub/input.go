@@ -29,6 +29,8 @@ const (
 
 // input says where the payloads come from.
 type input struct {
+	checkQoS0 func() error // for each JSON line at QoS 0; may be nil
+
 	source    source
 	chosen    []string // the flags that named a source
 	text      string
@@ -223,6 +225,7 @@ func onLine(lines *textfile.Lines, err error) error {
 func (in *input) jsonParser(defaults packet.Message, lines *textfile.Lines, streams *output.Streams) func([]byte) (*record.Record, error) {
 	var unknown string
 	var saidUnknown, saidQoS bool
+	var props packet.Properties
 	decoder := record.Decoder{Defaults: defaults, Unknown: func(key string) { unknown = key }}
 	return func(line []byte) (*record.Record, error) {
 		if len(bytes.TrimSpace(line)) == 0 {
@@ -237,14 +240,24 @@ func (in *input) jsonParser(defaults packet.Message, lines *textfile.Lines, stre
 			streams.Warn(fmt.Sprintf("line %d: ignoring the field %q, and any other that is unknown", lines.Number(), unknown),
 				"the fields are topic, payload, encoding, qos, retain, properties and time")
 		}
+		if r.QoS == 0 && in.checkQoS0 != nil {
+			if err := in.checkQoS0(); err != nil {
+				return nil, err
+			}
+		}
 		if in.qosChosen && r.QoS < defaults.QoS && !saidQoS {
 			saidQoS = true
 			streams.Warn(fmt.Sprintf("line %d names QoS %d, which wins over -q %d", lines.Number(), r.QoS, defaults.QoS),
 				"to have -q apply to every line, pipe through jq -c 'del(.qos)'")
 		}
-		if len(r.Props) == 0 {
-			r.Props = defaults.Props
+		own := r.Props
+		props = append(props[:0], own...)
+		for p := range defaults.Props.All() {
+			if _, named := own.Find(p.ID); !named {
+				props = props.With(p)
+			}
 		}
+		r.Props = props
 		return r, nil
 	}
 }

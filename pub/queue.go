@@ -18,8 +18,6 @@ import (
 // mostHangUps is how often a broker may close on the first message before that is blamed on the message.
 const mostHangUps = 3
 
-var errQueueQoS0 = exit.Usage.Errorf("--queue cannot keep a QoS 0 message").WithHint("use -q 1 or -q 2")
-
 // queue is pub --queue. The input goes to the outbox whatever the broker does,
 // and the outbox goes to the broker whenever that is there.
 type queue struct {
@@ -32,9 +30,6 @@ type queue struct {
 }
 
 func (q *queue) Publish(m *packet.Message) error {
-	if m.QoS == 0 {
-		return errQueueQoS0
-	}
 	return q.outbox.Publish(m)
 }
 

@@ -182,7 +182,7 @@ func (a *answers) await(ctx context.Context, c *client.Client) (best answer, err
 		}
 		break
 	}
-	if best.at.IsZero() {
+	if _, refused := errors.AsType[*state.RefusedError](err); best.at.IsZero() || refused && !best.matches {
 		return best, err
 	}
 	return best, nil

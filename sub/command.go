@@ -64,7 +64,6 @@ func Command(streams *output.Streams) *config.Command {
 			if err := o.check(streams); err != nil {
 				return err
 			}
-			var session *store.Session
 			var stored *config.Stored
 			o.client, stored, err = sessions.Options(ctx, config.Use{
 				Call: call, Connection: connection, Streams: streams, Regain: client.Forever, Create: len(o.filters) > 0 || call.Has("id"),
@@ -74,13 +73,10 @@ func Command(streams *output.Streams) *config.Command {
 				return err
 			}
 			defer stored.Close()
-			if stored != nil {
-				session = stored.Session
-			}
 			if err := o.complete(connection, streams); err != nil {
 				return err
 			}
-			return run(ctx, o, streams, sessions.Narrator(streams, &o.client), session)
+			return run(ctx, o, streams, sessions.Narrator(streams, &o.client), stored)
 		},
 	}
 }

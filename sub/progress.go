@@ -62,12 +62,13 @@ func (p *progress) Message(m *packet.Publish) (full bool, err error) {
 		p.taken++ // as mosquitto_sub counts
 		return false, nil
 	}
+	spoiled := p.formats.Spoiled
 	if full, err = p.next.Message(m); errors.Is(err, errNoResult) {
 		return false, nil
 	} else if err != nil {
 		return false, err
 	}
-	if p.taken++; p.removeRetained && m.Retain && len(m.Payload) > 0 {
+	if p.taken++; p.removeRetained && m.Retain && len(m.Payload) > 0 && p.formats.Spoiled == spoiled {
 		p.remover.note(m.Topic)
 	}
 	return full, nil
@@ -80,7 +81,9 @@ func (p *progress) hides(m *packet.Publish) bool {
 			return true
 		}
 	}
-	return m.Retain && p.subscribing.HideRetained || p.remover.takeEcho(m)
+	// The broker sends each removal back, in this run or the next, and that is no job.
+	isRemoval := p.removeRetained && p.command != "" && len(m.Payload) == 0
+	return isRemoval || m.Retain && p.subscribing.HideRetained
 }
 
 func (p *progress) Flush() error {

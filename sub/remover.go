@@ -13,33 +13,15 @@ import (
 // remover is --remove-retained. The handler only notes topics: to publish, it
 // might have to wait for acknowledgements that its own goroutine has to read.
 type remover struct {
-	due chan struct{}
-
-	// Only the handler uses these.
-	batch  [][]byte
-	echoes map[string]int // removals that the broker has yet to send back; nil unless they are hidden
+	batch [][]byte // only the handler uses it
+	due   chan struct{}
 
 	mu      sync.Mutex
 	written [][]byte
 	qos     byte
 }
 
-func (r *remover) note(topic []byte) {
-	if r.batch = append(r.batch, slices.Clone(topic)); r.echoes != nil {
-		r.echoes[string(topic)]++
-	}
-}
-
-// takeEcho reports whether m is one of our own removals, and to be hidden.
-func (r *remover) takeEcho(m *packet.Publish) bool {
-	if len(m.Payload) > 0 || r.echoes[string(m.Topic)] == 0 {
-		return false
-	}
-	if r.echoes[string(m.Topic)]--; r.echoes[string(m.Topic)] == 0 {
-		delete(r.echoes, string(m.Topic))
-	}
-	return true
-}
+func (r *remover) note(topic []byte) { r.batch = append(r.batch, slices.Clone(topic)) }
 
 // flushed releases the topics whose messages are now safe.
 func (r *remover) flushed() {

@@ -123,7 +123,9 @@ func (c *retainedCensus) endRound(filters []string, sentinelRefused bool) (done 
 				c.copies--
 			}
 		}
-		c.doubtful = c.surprises > 0 || c.copies <= 0 && !sentinelRefused || c.missesAny()
+		mark := c.marks[c.key([]byte(c.sentinel))]
+		allGone := c.first == "" && (mark.live || mark.expires)
+		c.doubtful = c.surprises > 0 || c.copies <= 0 && !sentinelRefused && !allGone || c.missesAny()
 	}
 	if !c.doubtful || c.round == retainedRounds {
 		return true

@@ -15,7 +15,11 @@ import (
 	"mqtk/internal/store"
 )
 
-func run(signals context.Context, o *options, streams *output.Streams, narrator *explain.Narrator, session *store.Session) error {
+func run(signals context.Context, o *options, streams *output.Streams, narrator *explain.Narrator, stored *config.Stored) error {
+	var session *store.Session
+	if stored != nil {
+		session = stored.Session
+	}
 	ctx, stop := config.WithTimeLimit(signals, o.timeout)
 	defer stop(nil)
 	d, err := o.destination(ctx, stop, streams, session)
@@ -26,9 +30,6 @@ func run(signals context.Context, o *options, streams *output.Streams, narrator 
 		defer d.close()
 	}
 	progress := &progress{options: o, next: d.Handler, stop: stop, lastBatch: time.Now(), remover: remover{due: make(chan struct{}, 1)}}
-	if o.command != "" { // an echo would be run as a job
-		progress.remover.echoes = map[string]int{}
-	}
 	opts := o.client
 	opts.Handler = progress
 	opts.Notify = func(e client.Event) {
@@ -40,12 +41,20 @@ func run(signals context.Context, o *options, streams *output.Streams, narrator 
 	if err == nil {
 		removed := make(chan error, 1)
 		if o.removeRetained {
-			go func() { removed <- progress.remover.serve(ctx, c, session) }()
+			go func() {
+				err := progress.remover.serve(ctx, c, session)
+				stop(err)
+				removed <- err
+			}()
+		}
+		readerGone := d.out.ReaderGone()
+		if o.subscribeOnly { // it writes nothing
+			readerGone = nil
 		}
 		select {
 		case <-ctx.Done():
 		case <-c.Done():
-		case <-d.out.ReaderGone():
+		case <-readerGone:
 		}
 		if stop(errFinished); d.settle != nil {
 			d.settle()
@@ -54,15 +63,18 @@ func run(signals context.Context, o *options, streams *output.Streams, narrator 
 			err = awaitRemovals(signals, c, removed, o.client.Timeout)
 		}
 		closeErr := c.Close()
-		if closeErr == nil && err != nil {
-			return narrator.Failure(fmt.Errorf("%w; %s unconfirmed", err, output.Count(c.Tally().Unconfirmed(), "removal")))
+		if unconfirmed := c.Tally().Unconfirmed(); closeErr == nil && err != nil && unconfirmed > 0 {
+			return stored.WithUnsent(narrator.Failure(fmt.Errorf("%w; %s unconfirmed", err, output.Count(unconfirmed, "removal"))))
 		}
 		err = cmp.Or(closeErr, err, context.Cause(ctx))
 	}
 	if errors.Is(err, errNoSession) && session == nil {
 		_ = client.Discard(signals, o.client) // or the next run would find the empty one that this has made
 	}
-	return o.ending(err, narrator)
+	if err = o.ending(err, narrator); err != nil && o.removeRetained {
+		return stored.WithUnsent(exit.From(err))
+	}
+	return err
 }
 
 // ending is nil for an end that the user has asked for.

@@ -120,3 +120,13 @@ func TestHalfAMessageIsNotIdleness(t *testing.T) {
 	})
 	newShell(t, broker).mqtk("sub", "a", "-V", "311", "--idle", "1").fails(exit.Lost, "part of a message came, and the rest did not within --idle 1s")
 }
+
+func TestSetUpOutlastsAClosedPipe(t *testing.T) {
+	t.Parallel()
+	sh, proxy := throughProxy(t)
+	onEach(proxy, packet.SUBSCRIBE, drop)
+	r, w, err := os.Pipe()
+	must(t, err)
+	must(t, r.Close())
+	sh.mqtk("sub", "a", "-E", "-W", "2").into(w).exits(exit.TimedOut)
+}

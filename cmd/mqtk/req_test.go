@@ -198,3 +198,12 @@ func TestLateAnswerDoesNotBlockAKeptSession(t *testing.T) {
 	r.answerer.send(second.answer("in time"))
 	req.succeeds().stdout.is("in time\n")
 }
+
+func TestRefusedRequestHasNoAnswer(t *testing.T) {
+	t.Parallel()
+	sh, proxy := throughProxy(t, mqtttest.ACLFile(t, "topic readwrite re"))
+	onEach(proxy, packet.PUBACK, func(refusal packet.Packet) []packet.Packet {
+		return []packet.Packet{&packet.Publish{Message: packet.Message{Topic: []byte("re"), Payload: []byte("other")}}, refusal}
+	})
+	sh.mqtk("req", "-q", "1", "-e", "re", "ask", "x").fails(exit.Refused, "Not authorized").stdout.is("")
+}

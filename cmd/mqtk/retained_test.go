@@ -80,6 +80,14 @@ func TestRetainedListRepairsDropsOfMessagesThatExpire(t *testing.T) {
 	sameText(t, "the list", sortedLines(sh.mqtk("retained", "list").succeeds().stdout.String()), numbered("r/%03d x", 1, 300))
 }
 
+func TestRetainedListExpectsAMessageToExpire(t *testing.T) {
+	t.Parallel()
+	sh, proxy := throughProxy(t)
+	sh.mqtk("pub", "-r", "-q", "1", "-D", "publish", "message-expiry-interval", "3600", "r", "x").succeeds()
+	dropRetained(proxy, func(round, _ int) bool { return round > 1 })
+	sh.mqtk("retained", "list", "--json").succeeds().stdout.await(`"topic":"r"`)
+}
+
 func TestRetainedListWarnsWhenEveryRoundIsCutAlike(t *testing.T) {
 	t.Parallel()
 	sh, proxy := throughProxy(t)

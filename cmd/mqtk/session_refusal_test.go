@@ -66,6 +66,17 @@ func TestRemovalsWaitForTheOutbox(t *testing.T) {
 	sh.resume("-C", "101").succeeds().stdout.is(lines + "end\n")
 }
 
+func TestRemovalsReportAnOutboxThatCannotLeave(t *testing.T) {
+	t.Parallel()
+	sh, mosquitto := onMosquitto(t, "max_packet_size 200", mqtttest.ACLFile(t, "topic readwrite open"))
+	mosquitto.Stop()
+	sh.mqtk("pub", "--session", "large", "--queue", "-q", "1", "open", numbered("%d", 1, 100)).exits(exit.OK)
+	sh.mqtk("pub", "--session", "denied", "--queue", "-q", "1", "closed", "x").exits(exit.OK)
+	mosquitto.Start()
+	sh.mqtk("sub", "--session", "large", "-q", "1", "open", "--remove-retained").fails(exit.Refused, "keeps 1 unsent message.*--drop 1")
+	sh.mqtk("sub", "--session", "denied", "-q", "1", "open", "--remove-retained").fails(exit.Refused, "set 1 message aside")
+}
+
 func TestRefusedUserNameIsNotKept(t *testing.T) {
 	t.Parallel()
 	sh, _ := onMosquitto(t, mqtttest.PasswordFile(t, map[string]string{"press": "secret"}))

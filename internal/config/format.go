@@ -14,6 +14,9 @@ import (
 
 // Formats is the flags that say how a received message is written.
 type Formats struct {
+	// Spoiled counts the times that -F could not show a payload.
+	Spoiled int
+
 	NoNewline bool
 
 	verbose, json, pretty, raw bool
@@ -76,10 +79,14 @@ func (f *Formats) For(ctx context.Context, out output.Stream, streams *output.St
 			streams.Warn(fmt.Sprintf("%s failed on a message on %q: %v%s", what, topic, err, consequence), "")
 		}
 	}
+	spoil := func(topic string, err error) {
+		f.Spoiled++
+		warner("-F", "")(topic, err)
+	}
 	with := func(payload record.Encoding) (format output.Format) {
 		switch {
 		case f.layout != nil:
-			format = f.layout.Format(layout.Options{Out: out, Pretty: f.pretty, NoNewline: f.NoNewline, Warn: warner("-F", "")})
+			format = f.layout.Format(layout.Options{Out: out, Pretty: f.pretty, NoNewline: f.NoNewline, Warn: spoil})
 			if payload == record.Base64 {
 				format = output.AsBase64(format)
 			}

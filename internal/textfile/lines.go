@@ -104,7 +104,13 @@ func (l *Lines) trim(line []byte) []byte {
 
 // startsWideText spots a UTF-16 file that was appended to a plain one.
 func startsWideText(line []byte) bool {
-	return len(line) > 2 && line[0] >= 0xFE && marked(line) != plain && marked(line).resembles(line[2:])
+	switch {
+	case len(line) <= 2:
+		return false
+	case line[0] == 0 || line[1] == 0: // a program that appends leaves out the mark
+		return utf16LE.resembles(line) || utf16BE.resembles(line)
+	}
+	return line[0] >= 0xFE && marked(line) != plain && marked(line).resembles(line[2:])
 }
 
 func (l *Lines) fail(err error) {

@@ -109,6 +109,8 @@ func TestLinesBeforeAFaultComeOutFirst(t *testing.T) {
 		le(mark+"a\n\nb") + "\x00\xDC" + le("\nc\n"): errSurrogate.Error(),
 		be(mark+"a\n\nb") + "\x00":                   errCutShort.Error(),
 		"a\n\n" + le(mark+"bc\r\n"):                  errMixed.Error(),
+		"a\n\n" + le("two\r\n"):                      errMixed.Error(),
+		"a\n\n" + be("b\r\n") + "\x01\x01":           errMixed.Error(), // the end keeps the whole from resembling UTF-16
 		"a\n\n12345678901\nb\n":                      "the line is longer than the limit of 10 bytes",
 		"a\n\n12345678901":                           "the line is longer than the limit of 10 bytes",
 	} {
