@@ -27,7 +27,7 @@ func (o *options) destination(ctx context.Context, stop context.CancelCauseFunc,
 		go func() { stop(c.report(ctx, streams.Out)) }()
 		return destination{Handler: c, out: streams.Out}, nil
 	}
-	p := &printer{stdout: streams.Out, started: o.formats.NoNewline}
+	p := &printer{stdout: streams.Out, started: o.formats.NoNewline, mayWiden: o.subscribing.QoS == 0 && o.client.Connect.Clean && !o.removeRetained}
 	d := destination{Handler: p, out: streams.Out}
 	if o.file != "" {
 		var err error

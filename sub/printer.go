@@ -2,7 +2,6 @@ package sub
 
 import (
 	"errors"
-	"io"
 	"slices"
 	"time"
 
@@ -15,14 +14,19 @@ import (
 // fullAt ends a batch, since a format may be many times larger than its packets.
 const fullAt = 512 << 10
 
+// usualPipe is what a pipe holds on Linux. A larger write waits for the reader again and again.
+const usualPipe = 64 << 10
+
 var errPipeClosed = errors.New("the reader of stdout has gone")
 
 // printer writes messages out, with one write for each batch.
 type printer struct {
 	renderer
-	stdout io.Writer
+	stdout output.Stream
 	file   *store.Output // takes the place of stdout, if set
 	rows   output.Rows   // for --watch
+	// mayWiden is set while only QoS 0 can come: what a pipe holds is acknowledged, and dies with its reader.
+	mayWiden bool
 
 	buf          []byte
 	unrepeatable []byte    // for the file: the part of buf that came at QoS 0
@@ -51,6 +55,10 @@ func (p *printer) Flush() (err error) {
 	switch {
 	case len(p.buf) == 0:
 	case p.file == nil:
+		if p.mayWiden && len(p.buf) > usualPipe {
+			p.mayWiden = false
+			p.stdout.WidenPipe(fullAt)
+		}
 		_, err = p.stdout.Write(p.buf)
 		err = writeFailure(err)
 	default:
