@@ -171,6 +171,20 @@ func TestFailedCreateChangesNothing(t *testing.T) {
 	p.wantSample(p.open())
 }
 
+func TestCreateThatStopsBeforeTheRenameKeepsTheOldOutbox(t *testing.T) {
+	t.Parallel()
+	p := newPlace(t)
+	s := p.open()
+	p.enqueue(s, message(1, "only in the journal"))
+	p.kill(s)
+	// The tail is the last file to go before the rename, and this one cannot be removed.
+	obstacle := p.path + tailSuffix
+	p.must(os.MkdirAll(filepath.Join(obstacle, "inside"), 0o700))
+	wantFailure(t, p.lock.Create(identify), exit.Store, obstacle)
+	p.must(os.RemoveAll(obstacle))
+	equal(t, "outbox", p.payloads(p.open(), 0), []string{"only in the journal"})
+}
+
 func TestCreateIgnoresLeftovers(t *testing.T) {
 	t.Parallel()
 	p := newPlace(t)
