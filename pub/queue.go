@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"sync"
 	"time"
 
 	"mqtk/internal/client"
@@ -22,18 +23,31 @@ const mostHangUps = 3
 // and the outbox goes to the broker whenever that is there.
 type queue struct {
 	*publisher
-	outbox  *store.Queue
 	grown   chan struct{} // the outbox has more
 	ended   chan struct{} // the input has ended, and all of it is committed
 	err     error         // of the input
 	refusal error         // that deliver went on after
+
+	storing sync.Mutex
+	outbox  *store.Queue
+	stopped error // why the outbox takes no more
 }
 
 func (q *queue) Publish(m *packet.Message) error {
+	q.storing.Lock()
+	defer q.storing.Unlock()
+	if q.stopped != nil {
+		return q.stopped
+	}
 	return q.outbox.Publish(m)
 }
 
 func (q *queue) Send() error {
+	q.storing.Lock()
+	defer q.storing.Unlock()
+	if q.stopped != nil {
+		return q.stopped
+	}
 	err := q.outbox.Send()
 	select {
 	case q.grown <- struct{}{}:
@@ -47,7 +61,7 @@ func (p *publisher) runQueue(ctx context.Context, input feed) error {
 	go func() { // a read of stdin cannot be cancelled
 		defer close(q.ended)
 		inputErr := input(ctx, q)
-		q.err = cmp.Or(q.outbox.Send(), inputErr)
+		q.err = cmp.Or(q.Send(), inputErr)
 	}()
 	if p.input.isSingle() {
 		<-q.ended // a single message is on disk before anything can hold it up
@@ -144,13 +158,20 @@ func (q *queue) follow(c *client.Client) feed {
 	}
 }
 
+// stop adds to a failure how far the input got. Nothing is stored after it, so that the count stays true.
+func (q *queue) stop(failure *exit.Error) *exit.Error {
+	q.storing.Lock()
+	defer q.storing.Unlock()
+	q.stopped = failure
+	return failure.Code.Errorf("%w; %s queued or sent before it", failure.Err, output.Count(q.outbox.Committed, "message")).WithHint(failure.Hint)
+}
+
 func (q *queue) report(cause error, delivered bool) error {
 	switch {
 	case !q.inputEnded():
-		return q.stored.WithUnsent(q.narrator.Failure(cause))
+		return q.stored.WithUnsent(q.stop(q.narrator.Failure(cause)))
 	case q.err != nil:
-		failure := exit.From(q.err)
-		return failure.Code.Errorf("%w; %s queued or sent before it", q.err, output.Count(q.outbox.Committed, "message")).WithHint(failure.Hint)
+		return q.stop(exit.From(q.err))
 	case delivered:
 		return nil
 	case !client.MayHeal(cause):

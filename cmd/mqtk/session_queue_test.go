@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"regexp"
 	"slices"
 	"strconv"
@@ -9,6 +10,7 @@ import (
 	"testing"
 
 	"mqtk/internal/exit"
+	"mqtk/internal/mqtttest"
 )
 
 func TestQueuedMessagesGoFirstAndInOrder(t *testing.T) {
@@ -48,6 +50,31 @@ func TestQueueOutlastsAnOutageInOneRun(t *testing.T) {
 		pub.endInput()
 		pub.exits(exit.OK)
 		sh.isDrained()
+	})
+}
+
+func TestQueueThatStopsBeforeItsInputSaysHowFarItGot(t *testing.T) {
+	t.Parallel()
+	const welcome = `{"topic":"open","payload":"a"}` + "\n"
+	// start returns a pub that has sent two messages, and waits for more.
+	start := func(t *testing.T) (*shell, *process) {
+		sh, _ := onMosquitto(t, mqtttest.ACLFile(t, "topic readwrite open"))
+		sh.mqtk("sub", "-c", "-i", "reader", "-q", "1", "open", "-E").succeeds()
+		pub := sh.mqtk("pub", "--session", "out", "--queue", "--json", "-q", "1").start()
+		pub.send(welcome + welcome)
+		sh.mqtk("sub", "-c", "-i", "reader", "-C", "2").succeeds()
+		return sh, pub
+	}
+	parallel(t, "the store fails under the sender", func(t *testing.T) {
+		sh, pub := start(t)
+		must(t, os.Mkdir(strings.TrimSuffix(sh.stateDir().Path("out"), ".db")+".aside.jsonl", 0o700))
+		pub.send(`{"topic":"closed","payload":"b"}` + "\n")
+		pub.fails(exit.Store, `aside\.jsonl.*; 3 messages queued or sent before it`)
+	})
+	parallel(t, "interrupted", func(t *testing.T) {
+		_, pub := start(t)
+		pub.signal(os.Interrupt)
+		pub.fails(exit.Interrupted, `interrupted; 2 messages queued or sent before it`)
 	})
 }
 
