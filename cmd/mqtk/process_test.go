@@ -76,8 +76,9 @@ type process struct {
 	t        *testing.T
 	cmd      *exec.Cmd
 	keyboard io.WriteCloser
-	handOver []*os.File // closed here once the process has them
-	exited   chan struct{}
+	handOver []*os.File     // closed here once the process has them
+	copying  sync.WaitGroup // output that cmd does not collect itself
+	exited   chan struct{}  // the process has ended, and its output is complete
 }
 
 // reading gives the process all of its stdin. Without it, stdin stays open for send.
@@ -115,6 +116,7 @@ func (p *process) start() *process {
 	}
 	go func() {
 		_ = p.cmd.Wait() // exits judges the status
+		p.copying.Wait()
 		close(p.exited)
 	}()
 	p.t.Cleanup(func() {

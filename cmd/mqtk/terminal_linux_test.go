@@ -19,7 +19,6 @@ import (
 type terminal struct {
 	t        *testing.T
 	keyboard *os.File
-	device   *os.File
 	screen   *transcript
 }
 
@@ -34,7 +33,7 @@ func (p *process) onTerminal() *terminal {
 	must(t, err)
 	device, err := os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|syscall.O_NOCTTY, 0)
 	must(t, err)
-	t.Cleanup(func() { device.Close() })
+	p.handOver = append(p.handOver, device)
 	p.cmd.Stderr, p.cmd.SysProcAttr = device, &syscall.SysProcAttr{Setsid: true, Setctty: true, Ctty: 2}
 	if p.cmd.Stdin == nil {
 		p.cmd.Stdin = device
@@ -42,9 +41,9 @@ func (p *process) onTerminal() *terminal {
 	if p.cmd.Stdout == nil {
 		p.cmd.Stdout = device
 	}
-	go io.Copy(p.stderr, master) //nolint:errcheck // it ends with an error when the device is closed
+	p.copying.Go(func() { _, _ = io.Copy(p.stderr, master) }) // it ends with an error when the process closes the device
 	p.start()
-	return &terminal{t, master, device, p.stderr}
+	return &terminal{t, master, p.stderr}
 }
 
 // whollyOnTerminal has stdout on the screen too.
@@ -60,7 +59,7 @@ func (term *terminal) press(keys string) {
 }
 
 func (term *terminal) echoes() bool {
-	state, err := unix.IoctlGetTermios(int(term.device.Fd()), unix.TCGETS)
+	state, err := unix.IoctlGetTermios(int(term.keyboard.Fd()), unix.TCGETS)
 	must(term.t, err)
 	return state.Lflag&unix.ECHO != 0
 }
