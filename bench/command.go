@@ -9,17 +9,17 @@ import (
 	"mqtk/bench/load"
 	"mqtk/bench/result"
 	"mqtk/bench/scenario"
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 )
 
 // Command returns mqtk bench, which alone is bench pubsub.
-func Command(streams *output.Streams) *config.Command {
+func Command(streams *output.Streams) *cli.Command {
 	c := messageCommand(streams, result.PubSub, "measure what a broker delivers, and how late")
 	c.Name = "bench"
 	c.About = "Alone, it is bench pubsub. " + c.About
-	c.Commands = []*config.Command{
+	c.Commands = []*cli.Command{
 		messageCommand(streams, result.PubSub, "publish and subscribe, and count every message"),
 		messageCommand(streams, result.Pub, "only publish"),
 		messageCommand(streams, result.Sub, "only subscribe, to what bench pub sends"),
@@ -28,12 +28,12 @@ func Command(streams *output.Streams) *config.Command {
 	return c
 }
 
-func messageCommand(streams *output.Streams, mode result.Mode, summary string) *config.Command {
+func messageCommand(streams *output.Streams, mode result.Mode, summary string) *cli.Command {
 	r, s := newRunner(streams), newShape(mode)
-	c := &config.Command{
+	c := &cli.Command{
 		Name:    string(mode),
 		Summary: summary,
-		Run: func(ctx context.Context, call *config.Call) error {
+		Run: func(ctx context.Context, call *cli.Call) error {
 			if err := s.complete(call, r); err != nil {
 				return err
 			}
@@ -43,11 +43,11 @@ func messageCommand(streams *output.Streams, mode result.Mode, summary string) *
 			return r.runPlan(ctx, call, s.plan())
 		},
 	}
-	switch c.Groups = slices.Concat([]config.Group{{Title: "Load", Flags: append(s.flags(r), r.drainFlag())}}, r.groups()); mode {
+	switch c.Groups = slices.Concat([]cli.Group{{Title: "Load", Flags: append(s.flags(r), r.drainFlag())}}, r.groups()); mode {
 	case result.PubSub:
 		c.About = "Every subscriber gets every message. With a rate, latency counts from when a message was due, " +
 			"so a broker that stalls cannot hide it. With no flags, it sends 1000 a second for 5 seconds."
-		c.Examples = []config.Example{
+		c.Examples = []cli.Example{
 			{Purpose: "a short, modest run", Line: "mqtk bench -h broker"},
 			{Purpose: "a gate for CI, with a page to keep", Line: "mqtk bench -q 1 --rate 5k --max-p99 50ms --max-loss 0 --html run.html"},
 			{Purpose: "the highest rate that loses nothing", Line: "mqtk bench --pubs 10 -q 1 --find-max"},
@@ -56,25 +56,25 @@ func messageCommand(streams *output.Streams, mode result.Mode, summary string) *
 		c.About = "Start it first. It ends after --count or --duration, or else when messages have stopped for --drain."
 		fallthrough
 	default:
-		c.Examples = []config.Example{{Purpose: "the two halves, on two machines", Line: "mqtk bench sub --run-id a --json > sub.json\n" +
+		c.Examples = []cli.Example{{Purpose: "the two halves, on two machines", Line: "mqtk bench sub --run-id a --json > sub.json\n" +
 			"  mqtk bench pub --run-id a --rate 5k --duration 1m --json > pub.json\n  mqtk bench report pub.json sub.json"}}
 	}
 	return c
 }
 
-func connCommand(streams *output.Streams) *config.Command {
+func connCommand(streams *output.Streams) *cli.Command {
 	r, clients, rate, hold := newRunner(streams), 100, 0.0, 5*time.Second
-	return &config.Command{
+	return &cli.Command{
 		Name:     "conn",
 		Summary:  "open connections and hold them",
 		About:    "It reports the time to each CONNACK, refusals by reason, and drops. Any of the last two makes the exit code 3, 5 or 7, unless --max-loss allows them.",
-		Examples: []config.Example{{Purpose: "ten thousand, over ten seconds", Line: "mqtk bench conn --clients 10000 --rate 1000 --duration 1m"}},
-		Groups: slices.Concat([]config.Group{{Title: "Load", Flags: []*config.Flag{
-			{Name: "clients", Arg: "N", Set: config.Number(&clients, 1, load.MaxStreams), Help: "connections (100)"},
-			{Name: "rate", Arg: "R", Set: config.Rate(&rate), Help: "new ones each second; 0 is as fast as possible (0)"},
-			{Name: "duration", Arg: "D", Set: config.Duration(&hold), Help: "how long to hold them once all are open (5s)"},
+		Examples: []cli.Example{{Purpose: "ten thousand, over ten seconds", Line: "mqtk bench conn --clients 10000 --rate 1000 --duration 1m"}},
+		Groups: slices.Concat([]cli.Group{{Title: "Load", Flags: []*cli.Flag{
+			{Name: "clients", Arg: "N", Set: cli.Number(&clients, 1, load.MaxStreams), Help: "connections (100)"},
+			{Name: "rate", Arg: "R", Set: cli.Rate(&rate), Help: "new ones each second; 0 is as fast as possible (0)"},
+			{Name: "duration", Arg: "D", Set: cli.Duration(&hold), Help: "how long to hold them once all are open (5s)"},
 		}}}, r.groups()),
-		Run: func(ctx context.Context, call *config.Call) error {
+		Run: func(ctx context.Context, call *cli.Call) error {
 			return r.runPlan(ctx, call, &load.Plan{
 				Mode: result.Conn, Groups: []load.Group{{Clients: clients}}, Duration: hold,
 				Settings: result.Settings{Clients: clients, Rate: rate, Duration: hold.Seconds()},
@@ -83,16 +83,16 @@ func connCommand(streams *output.Streams) *config.Command {
 	}
 }
 
-func scenarioCommand(streams *output.Streams) *config.Command {
+func scenarioCommand(streams *output.Streams) *cli.Command {
 	r := newRunner(streams)
-	return &config.Command{
+	return &cli.Command{
 		Name:     "run",
 		Summary:  "run a scenario: groups of clients, with stages",
 		Args:     "FILE.yaml",
 		About:    "The file lists groups, each with clients, qos, and publish or subscribe; a group that publishes has a payload or size, and stages of ramp, hold and spike.",
-		Examples: []config.Example{{Purpose: "try it on the sandbox broker", Line: "mqtk bench run plant.yaml --embedded"}},
-		Groups:   slices.Concat([]config.Group{{Title: "Load", Flags: []*config.Flag{r.drainFlag()}}}, r.groups()),
-		Run: func(ctx context.Context, call *config.Call) error {
+		Examples: []cli.Example{{Purpose: "try it on the sandbox broker", Line: "mqtk bench run plant.yaml --embedded"}},
+		Groups:   slices.Concat([]cli.Group{{Title: "Load", Flags: []*cli.Flag{r.drainFlag()}}}, r.groups()),
+		Run: func(ctx context.Context, call *cli.Call) error {
 			if len(call.Args) != 1 {
 				return exit.Usage.Errorf("name one scenario file").WithHint("as in: mqtk bench run plant.yaml")
 			}

@@ -14,7 +14,7 @@ import (
 
 	"mqtk/bench/page"
 	"mqtk/bench/result"
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/textfile"
@@ -28,26 +28,26 @@ type reporter struct {
 	html       string
 }
 
-func (r *reporter) groups(own ...*config.Flag) []config.Group {
+func (r *reporter) groups(own ...*cli.Flag) []cli.Group {
 	t := &r.thresholds
 	setP99 := func(value string) error {
 		if seconds, err := strconv.ParseFloat(value, 64); err == nil && seconds >= 2 {
 			r.streams.Warn("--max-p99 "+value+" is in seconds", "for milliseconds, write "+value+"ms")
 		}
-		return config.PositiveDuration(&t.MaxP99)(value)
+		return cli.PositiveDuration(&t.MaxP99)(value)
 	}
 	setLoss := func(value string) error {
 		loss, err := result.ParseLoss(value)
 		t.MaxLoss = &loss
 		return err
 	}
-	return []config.Group{
-		{Title: "Report", Flags: append(own, config.JSONFlag(&r.json),
-			&config.Flag{Name: "html", Arg: "FILE", Set: config.Text(&r.html), Help: "also write it as one self-contained page, with charts"})},
-		{Title: "Thresholds, which make the exit code 10", Flags: []*config.Flag{
+	return []cli.Group{
+		{Title: "Report", Flags: append(own, cli.JSONFlag(&r.json),
+			&cli.Flag{Name: "html", Arg: "FILE", Set: cli.Text(&r.html), Help: "also write it as one self-contained page, with charts"})},
+		{Title: "Thresholds, which make the exit code 10", Flags: []*cli.Flag{
 			{Name: "max-p99", Arg: "D", Set: setP99, Help: "the highest 99th percentile of latency, as in 50ms"},
 			{Name: "max-loss", Arg: "N", Set: setLoss, Help: "the most that may be lost: a number, or a share as in 0.1%"},
-			{Name: "min-rate", Arg: "R", Set: config.Rate(&t.MinRate), Help: "the lowest rate that must get through"},
+			{Name: "min-rate", Arg: "R", Set: cli.Rate(&t.MinRate), Help: "the lowest rate that must get through"},
 		}},
 	}
 }
@@ -114,20 +114,20 @@ func (r *reporter) report(res *result.Result) (err error) {
 	return cmp.Or(err, r.writePage([]string{res.RunID}, []*result.Result{res}), verdict(r.thresholds.Judge(res)))
 }
 
-func reportCommand(streams *output.Streams) *config.Command {
+func reportCommand(streams *output.Streams) *cli.Command {
 	var compare bool
 	r := &reporter{streams: streams}
-	return &config.Command{
+	return &cli.Command{
 		Name:    "report",
 		Summary: "show a saved result, merge the parts of a run, or compare runs",
 		Args:    "FILE.json...",
 		About:   "It reads what --json writes; - is stdin. With --compare, the thresholds are for the last run.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "merge shards, exactly", Line: "mqtk bench report shard-*.json --html run.html"},
 			{Purpose: "before and after", Line: "mqtk bench report --compare old.json new.json"},
 		},
-		Groups: r.groups(&config.Flag{Name: "compare", Set: config.Switch(&compare), Help: "set the runs side by side"}),
-		Run: func(_ context.Context, call *config.Call) error {
+		Groups: r.groups(&cli.Flag{Name: "compare", Set: cli.Switch(&compare), Help: "set the runs side by side"}),
+		Run: func(_ context.Context, call *cli.Call) error {
 			if len(call.Args) == 0 || compare && len(call.Args) == 1 {
 				return exit.Usage.Errorf("too few results are named").WithHint("save one with: mqtk bench --json > run.json")
 			}

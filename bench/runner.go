@@ -14,8 +14,9 @@ import (
 	"mqtk/bench/load"
 	"mqtk/bench/result"
 	"mqtk/internal/broker"
+	"mqtk/internal/cli"
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/transport"
@@ -24,7 +25,7 @@ import (
 // runner is what the commands that put a load on a broker share.
 type runner struct {
 	reporter
-	connection *config.Connection
+	connection *connect.Flags
 	embedded   bool
 	drain      time.Duration
 	window     int
@@ -37,20 +38,20 @@ type runner struct {
 }
 
 func newRunner(streams *output.Streams) *runner {
-	r := &runner{reporter: reporter{streams: streams}, connection: config.NewConnection(), drain: 3 * time.Second, shard: load.Shard{Of: 1}}
+	r := &runner{reporter: reporter{streams: streams}, connection: connect.NewFlags(), drain: 3 * time.Second, shard: load.Shard{Of: 1}}
 	r.connection.ForManyClients()
 	return r
 }
 
-func (r *runner) drainFlag() *config.Flag {
-	return &config.Flag{Name: "drain", Arg: "D", Set: config.PositiveDuration(&r.drain), Help: "how long nothing may arrive before the rest is called lost (3s)"}
+func (r *runner) drainFlag() *cli.Flag {
+	return &cli.Flag{Name: "drain", Arg: "D", Set: cli.PositiveDuration(&r.drain), Help: "how long nothing may arrive before the rest is called lost (3s)"}
 }
 
-func (r *runner) groups() []config.Group {
+func (r *runner) groups() []cli.Group {
 	connection := r.connection.Groups()
 	connection[0].Flags = slices.Insert(connection[0].Flags, 0,
-		&config.Flag{Name: "embedded", Set: config.Switch(&r.embedded), Help: "use a sandbox broker inside this process"})
-	return slices.Concat(r.reporter.groups(), []config.Group{{Title: "One run in several parts", Flags: []*config.Flag{
+		&cli.Flag{Name: "embedded", Set: cli.Switch(&r.embedded), Help: "use a sandbox broker inside this process"})
+	return slices.Concat(r.reporter.groups(), []cli.Group{{Title: "One run in several parts", Flags: []*cli.Flag{
 		{Name: "shard", Arg: "I/N", Set: r.setShard, Help: "run part I of N; I counts from 0 or from 1"},
 		{Name: "run-id", Arg: "NAME", Set: r.setRunID, Help: "the name that the parts share"},
 		{Name: "start-at", Arg: "TIME", Set: r.setStart, Help: "when they start: Unix seconds, or as in 2026-03-01T09:30:00Z"},
@@ -89,7 +90,7 @@ func (r *runner) setStart(value string) (err error) {
 	return nil
 }
 
-func (r *runner) runPlan(ctx context.Context, call *config.Call, plan *load.Plan) error {
+func (r *runner) runPlan(ctx context.Context, call *cli.Call, plan *load.Plan) error {
 	exchanges := plan.Settings.Publishers > 0 && plan.Settings.Subscribers > 0
 	switch {
 	case r.shard.Of > 1 && r.runID == "":
@@ -103,7 +104,7 @@ func (r *runner) runPlan(ctx context.Context, call *config.Call, plan *load.Plan
 }
 
 // run prepares the broker and the report, and has measure fill the latter.
-func (r *runner) run(ctx context.Context, call *config.Call, measure func(context.Context) (*result.Result, error)) (err error) {
+func (r *runner) run(ctx context.Context, call *cli.Call, measure func(context.Context) (*result.Result, error)) (err error) {
 	if r.client, err = r.connection.Options(call, r.streams, 0); err != nil {
 		return err
 	}
@@ -115,7 +116,7 @@ func (r *runner) run(ctx context.Context, call *config.Call, measure func(contex
 		return err
 	}
 	if r.embedded {
-		if call.Source("host") == config.FromFlag || call.Source("port") == config.FromFlag {
+		if call.Source("host") == cli.FromFlag || call.Source("port") == cli.FromFlag {
 			return exit.Usage.Errorf("--embedded has a broker of its own, so -h and -p cannot name one")
 		}
 		sandbox, err := broker.Listen(0, broker.Options{})
@@ -141,7 +142,7 @@ func (r *runner) run(ctx context.Context, call *config.Call, measure func(contex
 const pairedRun = "default"
 
 func (r *runner) load(ctx context.Context, plan *load.Plan) (*result.Result, error) {
-	plan.RunID, plan.Shard, plan.StartAt, plan.Drain = cmp.Or(r.runID, config.RandomID()[4:14]), r.shard, r.startAt, r.drain
+	plan.RunID, plan.Shard, plan.StartAt, plan.Drain = cmp.Or(r.runID, connect.RandomID()[4:14]), r.shard, r.startAt, r.drain
 	if plan.Mode == result.Pub || plan.Mode == result.Sub {
 		plan.RunID = cmp.Or(r.runID, pairedRun)
 	}

@@ -7,7 +7,8 @@ import (
 
 	"mqtk/bench/load"
 	"mqtk/bench/result"
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/packet"
 )
@@ -42,19 +43,19 @@ func newShape(mode result.Mode) *shape {
 	return s
 }
 
-func (s *shape) flags(r *runner) []*config.Flag {
-	publishing := []*config.Flag{
-		{Name: "pubs", Arg: "N", Set: config.Number(&s.pubs, 1, load.MaxStreams), Help: "publishers (1)"},
-		{Name: "topics", Arg: "N", Set: config.Number(&s.topics, 1, load.MaxStreams), Help: "topics, spread over the publishers (1)"},
-		{Name: "size", Arg: "BYTES", Set: config.Size(&s.size, 0, packet.MaxSize-packet.MaxField-32), Help: "of each payload (100)"},
-		{Name: "rate", Arg: "R", Set: config.Rate(&s.rate), Help: "messages a second, of all publishers together; 0 is as fast as possible (0 with --count, otherwise 1000)"},
-		{Name: "warmup", Arg: "D", Set: config.Duration(&s.warmup), Help: "first send for this long without counting"},
-		config.Inflight(&r.window, "most messages unconfirmed at once, for each publisher"),
-		{Name: "find-max", Set: config.Switch(&s.findMax), Help: "step the rate to the highest that meets the thresholds (no loss, and p99 within 100ms)"},
+func (s *shape) flags(r *runner) []*cli.Flag {
+	publishing := []*cli.Flag{
+		{Name: "pubs", Arg: "N", Set: cli.Number(&s.pubs, 1, load.MaxStreams), Help: "publishers (1)"},
+		{Name: "topics", Arg: "N", Set: cli.Number(&s.topics, 1, load.MaxStreams), Help: "topics, spread over the publishers (1)"},
+		{Name: "size", Arg: "BYTES", Set: cli.Size(&s.size, 0, packet.MaxSize-packet.MaxField-32), Help: "of each payload (100)"},
+		{Name: "rate", Arg: "R", Set: cli.Rate(&s.rate), Help: "messages a second, of all publishers together; 0 is as fast as possible (0 with --count, otherwise 1000)"},
+		{Name: "warmup", Arg: "D", Set: cli.Duration(&s.warmup), Help: "first send for this long without counting"},
+		connect.Inflight(&r.window, "most messages unconfirmed at once, for each publisher"),
+		{Name: "find-max", Set: cli.Switch(&s.findMax), Help: "step the rate to the highest that meets the thresholds (no loss, and p99 within 100ms)"},
 	}
-	subscribing := []*config.Flag{
-		{Name: "subs", Arg: "N", Set: config.Number(&s.subs, 0, load.MaxStreams), Help: "subscribers (1)"},
-		{Name: "shared", Set: config.Switch(&s.shared), Help: "the subscribers share the messages, by a shared subscription"},
+	subscribing := []*cli.Flag{
+		{Name: "subs", Arg: "N", Set: cli.Number(&s.subs, 0, load.MaxStreams), Help: "subscribers (1)"},
+		{Name: "shared", Set: cli.Switch(&s.shared), Help: "the subscribers share the messages, by a shared subscription"},
 	}
 	countHelp, durationHelp := "end after N messages, of all publishers together", "end after this long (5s, and 3s for each step of --find-max)"
 	switch s.mode {
@@ -63,17 +64,17 @@ func (s *shape) flags(r *runner) []*config.Flag {
 	case result.Sub:
 		publishing, countHelp, durationHelp = nil, "how many messages the publishers will send", "end after this long"
 	}
-	return slices.Concat(publishing, subscribing, []*config.Flag{
-		config.QoS(&s.qos, "0, 1 or 2 (0)"),
-		{Name: "count", Short: "C", Arg: "N", Set: config.Number(&s.count, 1, load.MaxMessages), Help: countHelp},
-		{Name: "duration", Arg: "D", Set: config.PositiveDuration(&s.duration), Help: durationHelp},
-		{Name: "topic", Short: "t", Arg: "TOPIC", Set: config.TopicName(&s.topic), Help: "the topic, or with --topics what they start with (mqtk/bench/RUN)"},
-		{Name: "persistent", Set: config.Switch(&s.persistent), Help: "the same as -c"},
+	return slices.Concat(publishing, subscribing, []*cli.Flag{
+		connect.QoS(&s.qos, "0, 1 or 2 (0)"),
+		{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&s.count, 1, load.MaxMessages), Help: countHelp},
+		{Name: "duration", Arg: "D", Set: cli.PositiveDuration(&s.duration), Help: durationHelp},
+		{Name: "topic", Short: "t", Arg: "TOPIC", Set: connect.TopicName(&s.topic), Help: "the topic, or with --topics what they start with (mqtk/bench/RUN)"},
+		{Name: "persistent", Set: cli.Switch(&s.persistent), Help: "the same as -c"},
 	})
 }
 
 // complete checks the flags against each other, and fills in the defaults that depend on others.
-func (s *shape) complete(call *config.Call, r *runner) error {
+func (s *shape) complete(call *cli.Call, r *runner) error {
 	if s.mode == result.PubSub && s.subs == 0 {
 		s.mode = result.Pub
 	}

@@ -12,7 +12,8 @@ import (
 
 	"mqtk/inspect/topics"
 	"mqtk/inspect/trace"
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -25,19 +26,19 @@ const shortKeepAlive = 3
 type mode struct {
 	options
 	streams    *output.Streams
-	connection *config.Connection
+	connection *connect.Flags
 }
 
 func newMode(streams *output.Streams) *mode {
-	return &mode{options: defaults(), streams: streams, connection: config.NewConnection()}
+	return &mode{options: defaults(), streams: streams, connection: connect.NewFlags()}
 }
 
-func (m *mode) groups(own ...*config.Flag) []config.Group {
-	own = append(own, config.JSONFlag(&m.json),
-		&config.Flag{Name: "topic-prefix", Arg: "TOPIC", Set: m.setPrefix, Setting: true, Help: "where the throwaway topics go (" + m.prefix + ")"},
-		&config.Flag{Name: "wait", Arg: "D", Set: config.PositiveDuration(&m.patience), Help: "how long to wait for anything that is due (3s)"},
+func (m *mode) groups(own ...*cli.Flag) []cli.Group {
+	own = append(own, cli.JSONFlag(&m.json),
+		&cli.Flag{Name: "topic-prefix", Arg: "TOPIC", Set: m.setPrefix, Setting: true, Help: "where the throwaway topics go (" + m.prefix + ")"},
+		&cli.Flag{Name: "wait", Arg: "D", Set: cli.PositiveDuration(&m.patience), Help: "how long to wait for anything that is due (3s)"},
 	)
-	return slices.Concat([]config.Group{{Title: "Flags", Flags: own}}, m.connection.Groups())
+	return slices.Concat([]cli.Group{{Title: "Flags", Flags: own}}, m.connection.Groups())
 }
 
 func (m *mode) setPrefix(value string) error {
@@ -45,10 +46,10 @@ func (m *mode) setPrefix(value string) error {
 	if len(m.prefix) > packet.MaxField/2 {
 		return exit.Usage.Errorf("it leaves no room for the topics below it")
 	}
-	return config.TopicName(new([]byte))(m.prefix)
+	return connect.TopicName(new([]byte))(m.prefix)
 }
 
-func (m *mode) run(ctx context.Context, call *config.Call, checks func(*lab) error) (err error) {
+func (m *mode) run(ctx context.Context, call *cli.Call, checks func(*lab) error) (err error) {
 	if m.client, err = m.connection.Options(call, m.streams, 0); err != nil {
 		return err
 	}
@@ -57,44 +58,44 @@ func (m *mode) run(ctx context.Context, call *config.Call, checks func(*lab) err
 }
 
 // Command returns mqtk inspect.
-func Command(streams *output.Streams) *config.Command {
+func Command(streams *output.Streams) *cli.Command {
 	m := newMode(streams)
 	m.full = true
-	return &config.Command{
+	return &cli.Command{
 		Name:    "inspect",
 		Summary: "show what the broker really does, and explain it",
 		About: "Alone, it shows one connection bit by bit, and what Session Present says. It uses throwaway client ids " +
 			"and topics, and removes what it made. The exit code is 10 when a check fails.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "what does this broker answer?", Line: "mqtk inspect -h broker"},
 			{Purpose: "why am I disconnected every 90 seconds?", Line: "mqtk inspect keepalive -h broker"},
 			{Purpose: "why did my device lose its messages?", Line: "mqtk inspect session -h broker"},
 		},
 		Groups:   m.groups(),
-		Commands: []*config.Command{keepAliveCommand(streams), sessionCommand(streams), brokerCommand(streams), trace.Command(streams), topics.Command(streams)},
-		Run:      func(ctx context.Context, call *config.Call) error { return m.run(ctx, call, (*lab).overview) },
+		Commands: []*cli.Command{keepAliveCommand(streams), sessionCommand(streams), brokerCommand(streams), trace.Command(streams), topics.Command(streams)},
+		Run:      func(ctx context.Context, call *cli.Call) error { return m.run(ctx, call, (*lab).overview) },
 	}
 }
 
-func keepAliveCommand(streams *output.Streams) *config.Command {
+func keepAliveCommand(streams *output.Streams) *cli.Command {
 	var watch bool
 	m := newMode(streams)
 	m.connection.DefaultKeepAlive(shortKeepAlive)
-	return &config.Command{
+	return &cli.Command{
 		Name:    "keepalive",
 		Summary: "measure when the broker closes a silent client",
 		About: "It pings for 2 K, goes silent, and times the close and the will against 1.5 K. " +
 			"It waits 10 s or 1.5 K beyond that, or --wait if that is longer.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "with the keep-alive that the device uses", Line: "mqtk inspect keepalive -k 60"},
 			{Purpose: "like ping, until Ctrl-C or the connection ends", Line: "mqtk inspect keepalive --watch"},
 		},
 		Groups: m.groups(
-			&config.Flag{Name: "watch", Set: config.Switch(&watch), Help: "ping on, and sum up at Ctrl-C"},
-			&config.Flag{Name: "interval", Arg: "D", Set: config.PositiveDuration(&m.interval), Help: "with --watch: time between pings, at most K (1s)"},
-			&config.Flag{Name: "count", Short: "C", Arg: "N", Set: config.Number(&m.count, 1, math.MaxInt32), Help: "with --watch: stop after N pings"},
+			&cli.Flag{Name: "watch", Set: cli.Switch(&watch), Help: "ping on, and sum up at Ctrl-C"},
+			&cli.Flag{Name: "interval", Arg: "D", Set: cli.PositiveDuration(&m.interval), Help: "with --watch: time between pings, at most K (1s)"},
+			&cli.Flag{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&m.count, 1, math.MaxInt32), Help: "with --watch: stop after N pings"},
 		),
-		Run: func(ctx context.Context, call *config.Call) error {
+		Run: func(ctx context.Context, call *cli.Call) error {
 			if watch {
 				return m.run(ctx, call, (*lab).watch)
 			}
@@ -107,29 +108,29 @@ func keepAliveCommand(streams *output.Streams) *config.Command {
 	}
 }
 
-func sessionCommand(streams *output.Streams) *config.Command {
+func sessionCommand(streams *output.Streams) *cli.Command {
 	var restart bool
 	var named string
-	var sessions config.Sessions
+	var sessions connect.Sessions
 	m := newMode(streams)
-	return &config.Command{
+	return &cli.Command{
 		Name:    "session",
 		Summary: "test the broker's persistence, or compare a stored session with it",
 		Args:    "[NAME]",
 		About:   "With NAME it connects as that stored session, acknowledges nothing, and leaves a loss on record for the next sub.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "do sessions work here?", Line: "mqtk inspect session -h broker"},
 			{Purpose: "do they survive a restart?", Line: "mqtk inspect session --restart-command 'systemctl restart mosquitto'"},
 			{Purpose: "is mine still there, and what is waiting?", Line: "mqtk inspect session plant"},
 		},
 		Groups: m.groups(
-			&config.Flag{Name: "restart", Set: config.Switch(&restart), Help: "set a session up, wait while you restart the broker, and report what survived"},
-			&config.Flag{Name: "restart-command", Arg: "CMD", Set: config.Text(&m.restartCommand), Help: "the same, with a shell command that restarts it"},
-			&config.Flag{Name: "restart-wait", Arg: "D", Set: config.PositiveDuration(&m.restartWait), Help: "how long the restart may take (5m)"},
-			&config.Flag{Name: "session", Arg: "NAME", Set: config.NotEmpty(&named), Rare: true, Help: "the same as the argument"},
+			&cli.Flag{Name: "restart", Set: cli.Switch(&restart), Help: "set a session up, wait while you restart the broker, and report what survived"},
+			&cli.Flag{Name: "restart-command", Arg: "CMD", Set: cli.Text(&m.restartCommand), Help: "the same, with a shell command that restarts it"},
+			&cli.Flag{Name: "restart-wait", Arg: "D", Set: cli.PositiveDuration(&m.restartWait), Help: "how long the restart may take (5m)"},
+			&cli.Flag{Name: "session", Arg: "NAME", Set: cli.NotEmpty(&named), Rare: true, Help: "the same as the argument"},
 			sessions.LockFlag(), sessions.DirFlag(),
 		),
-		Run: func(ctx context.Context, call *config.Call) error {
+		Run: func(ctx context.Context, call *cli.Call) error {
 			if named != "" {
 				call.Args = append(call.Args, named)
 			}
@@ -153,11 +154,11 @@ func sessionCommand(streams *output.Streams) *config.Command {
 	}
 }
 
-func (m *mode) runStored(ctx context.Context, call *config.Call, sessions *config.Sessions) error {
+func (m *mode) runStored(ctx context.Context, call *cli.Call, sessions *connect.Sessions) error {
 	if err := sessions.TakeName(call.Args[0]); err != nil {
 		return err
 	}
-	opts, stored, err := sessions.Options(ctx, config.Use{Call: call, Connection: m.connection, Streams: m.streams})
+	opts, stored, err := sessions.Options(ctx, connect.Use{Call: call, Connection: m.connection, Streams: m.streams})
 	if err != nil {
 		return err
 	}
@@ -166,18 +167,18 @@ func (m *mode) runStored(ctx context.Context, call *config.Call, sessions *confi
 	return run(ctx, m.options, m.streams, func(l *lab) error { return l.compare(stored) })
 }
 
-func brokerCommand(streams *output.Streams) *config.Command {
+func brokerCommand(streams *output.Streams) *cli.Command {
 	m := newMode(streams)
-	return &config.Command{
+	return &cli.Command{
 		Name:     "broker",
 		Summary:  "find the broker's versions, features and limits",
-		Examples: []config.Example{{Purpose: "how many messages wait for an absent client?", Line: "mqtk inspect broker --limits"}},
+		Examples: []cli.Example{{Purpose: "how many messages wait for an absent client?", Line: "mqtk inspect broker --limits"}},
 		Groups: m.groups(
-			&config.Flag{Name: "limits", Set: config.Switch(&m.searchLimits), Help: "also search for the largest payload and the longest queue"},
-			&config.Flag{Name: "max-payload", Arg: "SIZE", Set: config.Size(&m.maxPayload, 2, 128<<20), Help: "where that search ends (8M)"},
-			&config.Flag{Name: "max-queue", Arg: "N", Set: config.Number(&m.maxQueue, 1, highestQueue), Help: "and this one (5000)"},
+			&cli.Flag{Name: "limits", Set: cli.Switch(&m.searchLimits), Help: "also search for the largest payload and the longest queue"},
+			&cli.Flag{Name: "max-payload", Arg: "SIZE", Set: cli.Size(&m.maxPayload, 2, 128<<20), Help: "where that search ends (8M)"},
+			&cli.Flag{Name: "max-queue", Arg: "N", Set: cli.Number(&m.maxQueue, 1, highestQueue), Help: "and this one (5000)"},
 		),
-		Run: func(ctx context.Context, call *config.Call) error {
+		Run: func(ctx context.Context, call *cli.Call) error {
 			if err := call.Needs("--limits", "max-payload", "max-queue"); err != nil && !m.searchLimits {
 				return err
 			}

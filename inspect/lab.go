@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
@@ -48,11 +48,11 @@ type identity struct {
 // thus goes away even if the process is killed.
 const keptFor = 3600
 
-func stranger() identity { return identity{id: config.RandomID()} }
+func stranger() identity { return identity{id: connect.RandomID()} }
 
 // resident returns a throwaway identity whose session the broker is to keep.
 func (l *lab) resident() identity {
-	who := identity{config.RandomID(), true, keptFor}
+	who := identity{connect.RandomID(), true, keptFor}
 	l.sessions = append(l.sessions, who.id)
 	return who
 }
@@ -71,7 +71,7 @@ func (l *lab) optionsFor(who identity) client.Options {
 	if who.persistent {
 		o.Connect.Props = o.Connect.Props.WithNumber(packet.SessionExpiry, who.expiry)
 	}
-	o.Retry, o.Regain = 0, 0
+	o.Policy = client.Policy{}
 	return o
 }
 

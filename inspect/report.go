@@ -7,7 +7,7 @@ import (
 
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
-	"mqtk/internal/record"
+	"mqtk/internal/render/jsonl"
 	"mqtk/internal/state"
 	"mqtk/internal/transport"
 )
@@ -65,7 +65,7 @@ func connackFactsOf(sent *packet.Connect, got *packet.Connack) *connackFacts {
 		return f
 	}
 	f.sent = got.Props.Without(packet.AuthData)
-	f.Properties = record.AppendProperties(nil, f.sent)
+	f.Properties = jsonl.AppendProperties(nil, f.sent)
 	if got.Code != packet.Success {
 		return f
 	}
@@ -85,7 +85,7 @@ func connackFactsOf(sent *packet.Connect, got *packet.Connack) *connackFacts {
 			f.defaults = f.defaults.With(p)
 		}
 	}
-	f.Defaults = record.AppendProperties(nil, f.defaults)
+	f.Defaults = jsonl.AppendProperties(nil, f.defaults)
 	return f
 }
 

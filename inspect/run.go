@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
@@ -41,7 +41,7 @@ func defaults() options {
 
 // examine runs a mode, and cleans up after it. The report holds what was found until any error.
 func examine(ctx context.Context, o options, streams *output.Streams, mode func(*lab) error) (*report, error) {
-	l := &lab{options: o, ctx: ctx, streams: streams, run: config.RandomID(), report: report{Broker: o.client.Broker.String(), Checks: []check{}}}
+	l := &lab{options: o, ctx: ctx, streams: streams, run: connect.RandomID(), report: report{Broker: o.client.Broker.String(), Checks: []check{}}}
 	err := mode(l)
 	err = cmp.Or(context.Cause(l.ctx), err)
 	l.cleanUp()

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
 	"mqtk/internal/store"
@@ -119,7 +119,7 @@ func (r *rig) storeDevice() func(*lab) error {
 		defer s.Close()
 		l.client = l.optionsFor(device)
 		l.client.Store = s
-		return l.compare(&config.Stored{Session: s, Lock: lock})
+		return l.compare(&connect.Stored{Session: s, Lock: lock})
 	}
 }
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -18,7 +18,7 @@ import (
 const smallestWindow = 10
 
 // compare is mqtk inspect session NAME.
-func (l *lab) compare(stored *config.Stored) error {
+func (l *lab) compare(stored *connect.Stored) error {
 	opts, trail := l.client, new(transport.Trail)
 	opts.Connect.Will = nil
 	opts.Connect.Props = opts.Connect.Props.Without(packet.ReceiveMaximum).WithNumber(packet.ReceiveMaximum, math.MaxUint16)

@@ -9,8 +9,9 @@ import (
 	"sync"
 	"time"
 
+	"mqtk/internal/cli"
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -29,28 +30,28 @@ type options struct {
 }
 
 // Command returns mqtk pub.
-func Command(streams *output.Streams) *config.Command {
+func Command(streams *output.Streams) *cli.Command {
 	o := options{sources: "-m TEXT, -f FILE, -s, -l, -n or --json"}
-	connection, sessions := config.NewConnection().Sending(packet.PUBLISH), &config.Sessions{LockWait: lockWait}
-	return &config.Command{
+	connection, sessions := connect.NewFlags().Sending(packet.PUBLISH), &connect.Sessions{LockWait: lockWait}
+	return &cli.Command{
 		Name:    "pub",
 		Summary: "publish messages, and exit 0 only when the broker has them",
 		Args:    "[TOPIC [MESSAGE]]",
 		About:   "At QoS 1 and 2 it waits for every acknowledgement, and at QoS 0 for the answer to a ping. Input is read no faster than the broker takes it.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "one message", Line: "mqtk pub plant/temp 21.5"},
 			{Purpose: "a message for each line, every one confirmed", Line: "mqtk pub -h broker -t plant/line -q 1 -l < readings.jsonl"},
 			{Purpose: "a recording made with mqtk sub --json", Line: "mqtk pub --json < recording.jsonl"},
 			{Purpose: "even while the broker is down", Line: "mqtk pub --session out --queue -t plant/temp -q 1 -m 21.5"},
 		},
-		Groups: append([]config.Group{
+		Groups: append([]cli.Group{
 			{Title: "Message", Flags: append(o.messageFlags(),
-				&config.Flag{Name: "retain", Short: "r", Set: config.Switch(&o.message.Retain), Help: "have the broker keep it for later subscribers"})},
+				&cli.Flag{Name: "retain", Short: "r", Set: cli.Switch(&o.message.Retain), Help: "have the broker keep it for later subscribers"})},
 			{Title: "Payload, from one of", Flags: append(o.input.singleFlags(), o.input.streamFlags()...)},
 			{Title: "Pace", Flags: o.input.flags()},
-			sessions.Group(&config.Flag{Name: "queue", Set: config.Switch(&o.queue), Help: "exit 0 once the messages are on disk, even if the broker is away"}),
+			sessions.Group(&cli.Flag{Name: "queue", Set: cli.Switch(&o.queue), Help: "exit 0 once the messages are on disk, even if the broker is away"}),
 		}, connection.Groups()...),
-		Run: func(ctx context.Context, call *config.Call) error {
+		Run: func(ctx context.Context, call *cli.Call) error {
 			if err := cmp.Or(o.checkPace(call, streams), o.takeArguments(call)); err != nil {
 				return err
 			}
@@ -63,7 +64,7 @@ func Command(streams *output.Streams) *config.Command {
 				return err
 			}
 			p := &publisher{options: &o, streams: streams}
-			use := config.Use{Call: call, Connection: connection, Streams: streams, Regain: config.SenderRegain, Create: true}
+			use := connect.Use{Call: call, Connection: connection, Streams: streams, Reconnect: connect.SenderReconnect, Create: true}
 			if o.client, p.stored, err = sessions.Options(ctx, use); err != nil {
 				return err
 			}
@@ -78,15 +79,15 @@ func Command(streams *output.Streams) *config.Command {
 	}
 }
 
-func (o *options) messageFlags() []*config.Flag {
-	return []*config.Flag{
-		{Name: "topic", Short: "t", Arg: "TOPIC", Set: config.TopicName(&o.message.Topic), Setting: true, Positional: true, Help: "where to publish"},
-		config.QoS(&o.message.QoS, "0 at most once, 1 at least once, 2 exactly once (0)"),
-		config.Inflight(&o.window, "most QoS 1 and 2 messages unconfirmed at once (the broker's Receive Maximum, or 20 under 3.x)"),
+func (o *options) messageFlags() []*cli.Flag {
+	return []*cli.Flag{
+		{Name: "topic", Short: "t", Arg: "TOPIC", Set: connect.TopicName(&o.message.Topic), Setting: true, Positional: true, Help: "where to publish"},
+		connect.QoS(&o.message.QoS, "0 at most once, 1 at least once, 2 exactly once (0)"),
+		connect.Inflight(&o.window, "most QoS 1 and 2 messages unconfirmed at once (the broker's Receive Maximum, or 20 under 3.x)"),
 	}
 }
 
-func (o *options) checkPace(call *config.Call, streams *output.Streams) error {
+func (o *options) checkPace(call *cli.Call, streams *output.Streams) error {
 	in := &o.input
 	if in.isStream() && (call.Has("repeat") || call.Has("repeat-delay")) {
 		streams.Warn("--repeat is for one message, and has no effect on lines", "--rate paces them")
@@ -123,10 +124,10 @@ func (o *options) checkStorage(session string, streams *output.Streams) error {
 	return nil
 }
 
-func (o *options) takeArguments(call *config.Call) error {
+func (o *options) takeArguments(call *cli.Call) error {
 	args := call.Args
-	if len(args) > 0 && call.Source("topic") != config.FromFlag {
-		if err := config.TopicName(&o.message.Topic)(args[0]); err != nil {
+	if len(args) > 0 && call.Source("topic") != cli.FromFlag {
+		if err := connect.TopicName(&o.message.Topic)(args[0]); err != nil {
 			return exit.Usage.Errorf("cannot publish to %q: %w", args[0], err).WithHint(exit.From(err).Hint)
 		}
 		args = args[1:]

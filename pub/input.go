@@ -9,11 +9,11 @@ import (
 	"os"
 	"time"
 
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
-	"mqtk/internal/record"
+	"mqtk/internal/render/jsonl"
 	"mqtk/internal/textfile"
 )
 
@@ -48,7 +48,7 @@ func (in *input) choose(s source, spelled string) {
 func (in *input) switched(s source, spelled string) func(string) error {
 	return func(value string) error {
 		var on bool
-		err := config.Switch(&on)(value)
+		err := cli.Switch(&on)(value)
 		if on {
 			in.choose(s, spelled)
 		}
@@ -57,11 +57,11 @@ func (in *input) switched(s source, spelled string) func(string) error {
 }
 
 // singleFlags are the sources of one message.
-func (in *input) singleFlags() []*config.Flag {
+func (in *input) singleFlags() []*cli.Flag {
 	valued := func(s source, spelled string, target *string) func(string) error {
 		return func(value string) error { in.choose(s, spelled); *target = value; return nil }
 	}
-	return []*config.Flag{
+	return []*cli.Flag{
 		{Name: "message", Short: "m", Arg: "TEXT", Set: valued(fromText, "-m", &in.text), Repeats: true, Help: "this text"},
 		{Name: "file", Short: "f", Arg: "FILE", Set: valued(fromFile, "-f", &in.file), Repeats: true, Help: "a whole file, unchanged"},
 		{Name: "stdin-file", Short: "s", Set: in.switched(fromStdin, "-s"), Help: "all of stdin, unchanged"},
@@ -69,10 +69,10 @@ func (in *input) singleFlags() []*config.Flag {
 	}
 }
 
-func (in *input) streamFlags() []*config.Flag {
-	return []*config.Flag{
+func (in *input) streamFlags() []*cli.Flag {
+	return []*cli.Flag{
 		{Name: "stdin-line", Short: "l", Set: in.switched(fromLines, "-l"), Help: "each line of stdin that is not empty"},
-		{Name: "verbatim", Set: config.Switch(&in.verbatim), Help: "with -l: keep every byte of a line, and empty lines"},
+		{Name: "verbatim", Set: cli.Switch(&in.verbatim), Help: "with -l: keep every byte of a line, and empty lines"},
 		{Name: "json", Set: in.switched(fromJSON, "--json"), Help: "each line of stdin, as mqtk sub --json writes them"},
 	}
 }
@@ -177,8 +177,8 @@ func (in *input) stream(ctx context.Context, m packet.Message, streams *output.S
 		// The batch ends when the input that was ready is used up.
 		BeforeRead: func() error { sendErr = to.Send(); return sendErr },
 	})
-	plain := record.Record{Message: m}
-	parse := func(line []byte) (*record.Record, error) { plain.Payload = line; return &plain, nil }
+	plain := jsonl.Record{Message: m}
+	parse := func(line []byte) (*jsonl.Record, error) { plain.Payload = line; return &plain, nil }
 	if in.source == fromJSON {
 		parse = in.jsonParser(m, lines, streams)
 	}
@@ -222,12 +222,12 @@ func onLine(lines *textfile.Lines, err error) error {
 }
 
 // jsonParser returns a parser that gives nil for a blank line.
-func (in *input) jsonParser(defaults packet.Message, lines *textfile.Lines, streams *output.Streams) func([]byte) (*record.Record, error) {
+func (in *input) jsonParser(defaults packet.Message, lines *textfile.Lines, streams *output.Streams) func([]byte) (*jsonl.Record, error) {
 	var unknown string
 	var saidUnknown, saidQoS bool
 	var props packet.Properties
-	decoder := record.Decoder{Defaults: defaults, Unknown: func(key string) { unknown = key }}
-	return func(line []byte) (*record.Record, error) {
+	decoder := jsonl.Decoder{Defaults: defaults, Unknown: func(key string) { unknown = key }}
+	return func(line []byte) (*jsonl.Record, error) {
 		if len(bytes.TrimSpace(line)) == 0 {
 			return nil, nil
 		}

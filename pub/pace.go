@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 )
 
 // mostBehind is how much time a pace makes up for. After a longer stall, it goes on from where it is, with no burst.
@@ -24,12 +24,12 @@ type pace struct {
 	recorded time.Time // and that message's time in the recording
 }
 
-func (p *pace) flags() []*config.Flag {
-	return []*config.Flag{
-		{Name: "rate", Arg: "R", Set: config.Rate(&p.rate), Help: "at most this many messages a second, as in 100, 10k or 30/m"},
+func (p *pace) flags() []*cli.Flag {
+	return []*cli.Flag{
+		{Name: "rate", Arg: "R", Set: cli.Rate(&p.rate), Help: "at most this many messages a second, as in 100, 10k or 30/m"},
 		{Name: "replay", Set: p.setSpeed, Help: "with --json: keep the recording's timing; --replay=2 is twice as fast"},
-		{Name: "repeat", Arg: "N", Set: config.Number(&p.repeat, 1, 1<<62), Rare: true, Help: "send the one message N times"},
-		{Name: "repeat-delay", Arg: "SECS", Set: config.Duration(&p.repeatDelay), Rare: true, Help: "with this long between them"},
+		{Name: "repeat", Arg: "N", Set: cli.Number(&p.repeat, 1, 1<<62), Rare: true, Help: "send the one message N times"},
+		{Name: "repeat-delay", Arg: "SECS", Set: cli.Duration(&p.repeatDelay), Rare: true, Help: "with this long between them"},
 	}
 }
 

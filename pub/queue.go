@@ -66,7 +66,7 @@ func (p *publisher) runQueue(ctx context.Context, input feed) error {
 	if p.input.isSingle() {
 		<-q.ended // a single message is on disk before anything can hold it up
 	}
-	p.client.Regain = 0 // deliver does the reconnecting, since only it knows when to stop
+	p.client.Policy.Reconnect = 0 // deliver does the reconnecting, since only it knows when to stop
 	away := q.deliver(ctx)
 	if away != nil && exit.From(away).Code != exit.Store {
 		if !q.inputEnded() && ctx.Err() == nil {

@@ -12,12 +12,14 @@ import (
 	"sync"
 	"time"
 
+	"mqtk/internal/cli"
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/render"
 	"mqtk/internal/state"
 )
 
@@ -33,35 +35,35 @@ type request struct {
 	options
 	responseTopic []byte
 	topicMadeUp   bool
-	subscribing   config.Subscribing
-	formats       config.Formats
+	subscribing   connect.Subscribing
+	formats       render.Options
 	timeout       time.Duration
 	latency       bool
 }
 
 // RequestCommand returns mqtk req.
-func RequestCommand(streams *output.Streams) *config.Command {
+func RequestCommand(streams *output.Streams) *cli.Command {
 	r := request{options: options{sources: "-m TEXT, -f FILE, -s or -n"}}
-	connection := config.NewConnection().Sending(packet.PUBLISH, packet.SUBSCRIBE)
-	return &config.Command{
+	connection := connect.NewFlags().Sending(packet.PUBLISH, packet.SUBSCRIBE)
+	return &cli.Command{
 		Name:    "req",
 		Summary: "publish a request, and print its answer",
 		Args:    "[TOPIC [MESSAGE]]",
 		About: "Under MQTT 5 the request names its response topic and carries correlation data. An answer with other data is ignored, " +
 			"and so is a retained one. One with none is taken if no match follows within a second.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "ask, and wait five seconds at most", Line: "mqtk req press/7/status '{}' -W 5"},
 			{Purpose: "under MQTT 3.1.1, where both sides must know the topic", Line: "mqtk req -V 311 -t press/7/get -e press/7/reply -n"},
 		},
-		Groups: slices.Concat([]config.Group{
-			{Title: "Request", Flags: slices.Concat(r.messageFlags(), []*config.Flag{
-				{Name: "response-topic", Short: "e", Arg: "TOPIC", Set: config.TopicName(&r.responseTopic), Help: "where the answer comes (a new topic below mqtk/response)"},
-				{Name: "timeout", Short: "W", Arg: "SECS", Set: config.PositiveDuration(&r.timeout), Help: "give up after this long, with exit code 27"},
+		Groups: slices.Concat([]cli.Group{
+			{Title: "Request", Flags: slices.Concat(r.messageFlags(), []*cli.Flag{
+				{Name: "response-topic", Short: "e", Arg: "TOPIC", Set: connect.TopicName(&r.responseTopic), Help: "where the answer comes (a new topic below mqtk/response)"},
+				{Name: "timeout", Short: "W", Arg: "SECS", Set: cli.PositiveDuration(&r.timeout), Help: "give up after this long, with exit code 27"},
 			}, rare(r.subscribing.Flags()))},
 			{Title: "Payload, from one of", Flags: r.input.singleFlags()},
-			{Title: "Output", Flags: append(r.formats.Flags(), &config.Flag{Name: "latency", Set: config.Switch(&r.latency), Rare: true, Help: "also print the time of the round trip"})},
+			{Title: "Output", Flags: append(r.formats.Flags(), &cli.Flag{Name: "latency", Set: cli.Switch(&r.latency), Rare: true, Help: "also print the time of the round trip"})},
 		}, connection.Groups()),
-		Run: func(ctx context.Context, call *config.Call) (err error) {
+		Run: func(ctx context.Context, call *cli.Call) (err error) {
 			if err := cmp.Or(r.takeArguments(call), r.formats.Check(streams)); err != nil {
 				return err
 			}
@@ -77,7 +79,7 @@ func RequestCommand(streams *output.Streams) *config.Command {
 	}
 }
 
-func rare(flags []*config.Flag) []*config.Flag {
+func rare(flags []*cli.Flag) []*cli.Flag {
 	for _, f := range flags {
 		f.Rare = true
 	}
@@ -85,13 +87,13 @@ func rare(flags []*config.Flag) []*config.Flag {
 }
 
 // prepare settles the response topic and the correlation data, and subscribes.
-func (r *request) prepare(connection *config.Connection, streams *output.Streams) (*answers, error) {
+func (r *request) prepare(connection *connect.Flags, streams *output.Streams) (*answers, error) {
 	props := connection.Properties(packet.PUBLISH)
 	if len(r.responseTopic) == 0 {
 		r.responseTopic = []byte(props.Text(packet.ResponseTopic))
 	}
 	if len(r.responseTopic) == 0 {
-		if err := config.NeedV5(&r.client.Connect, "a request without -e"); err != nil {
+		if err := connect.NeedV5(&r.client.Connect, "a request without -e"); err != nil {
 			return nil, exit.From(err).WithHint(responseTopicHint)
 		}
 		r.responseTopic, r.topicMadeUp = []byte(madeUpTopics+r.topicLevel()), true
@@ -119,7 +121,7 @@ func (r *request) prepare(connection *config.Connection, streams *output.Streams
 // topicLevel is the same for every run of a session that the broker keeps, or that would gain a subscription each time.
 func (r *request) topicLevel() string {
 	if r.client.Connect.Clean {
-		return config.RandomID()
+		return connect.RandomID()
 	}
 	return fmt.Sprintf("%.10x", sha256.Sum256([]byte(r.client.Connect.ClientID)))
 }
@@ -189,7 +191,7 @@ func (a *answers) await(ctx context.Context, c *client.Client) (best answer, err
 }
 
 func (r *request) ask(signals context.Context, a *answers, streams *output.Streams) error {
-	ctx, stop := config.WithTimeLimit(signals, r.timeout)
+	ctx, stop := cli.WithTimeLimit(signals, r.timeout)
 	defer stop(nil)
 	input, err := r.input.open(ctx, r.message, streams)
 	if err != nil {
@@ -230,8 +232,8 @@ func (r *request) ask(signals context.Context, a *answers, streams *output.Strea
 	if !got.matches {
 		streams.Warn("the answer has no correlation data, so it may be to another request", "have the responder send back that of the request")
 	}
-	text := r.formats.For(signals, streams.Out, streams)(nil, got.at, &got.Publish)
-	if r.formats.Queries() && signals.Err() != nil {
+	text, err := r.formats.Renderer(signals, streams.Out, streams).Append(nil, got.at, &got.Publish)
+	if errors.Is(err, render.ErrStopped) {
 		return context.Cause(signals)
 	}
 	if r.latency {

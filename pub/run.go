@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
@@ -21,7 +21,7 @@ type publisher struct {
 	*options
 	streams  *output.Streams
 	narrator *explain.Narrator
-	stored   *config.Stored // may be nil
+	stored   *connect.Stored // may be nil
 }
 
 func (p *publisher) run(ctx context.Context, input feed) error {
@@ -33,7 +33,7 @@ func (p *publisher) run(ctx context.Context, input feed) error {
 		}
 	}
 	if p.input.isSingle() && p.message.QoS == 0 && earlier == 0 {
-		p.client.Regain = 0 // the one message would not be sent again
+		p.client.Policy.Reconnect = 0 // the one message would not be sent again
 	}
 	c, err := client.Connect(ctx, p.client)
 	if err != nil {

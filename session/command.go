@@ -7,7 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/store"
@@ -15,40 +16,40 @@ import (
 
 // family is what the subcommands share.
 type family struct {
-	config.Sessions
+	connect.Sessions
 	streams *output.Streams
 	json    bool
 	force   bool
 }
 
 // Command returns mqtk session.
-func Command(streams *output.Streams) *config.Command {
-	f := &family{streams: streams, Sessions: config.Sessions{LockWait: 2 * time.Second}}
-	return &config.Command{
+func Command(streams *output.Streams) *cli.Command {
+	f := &family{streams: streams, Sessions: connect.Sessions{LockWait: 2 * time.Second}}
+	return &cli.Command{
 		Name:    "session",
 		Summary: "list, show, flush, remove and move stored sessions",
 		About:   "mqtk sub --session NAME and mqtk pub --session NAME make them.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "what is unfinished, and what the broker said each time", Line: "mqtk session show plant"},
 			{Purpose: "send what pub --queue has kept", Line: "mqtk session flush out"},
 			{Purpose: "move a session", Line: "mqtk session export plant | ssh other mqtk session import"},
 		},
-		Commands: []*config.Command{f.listCommand(), f.showCommand(), f.flushCommand(), f.rmCommand(), f.exportCommand(), f.importCommand()},
+		Commands: []*cli.Command{f.listCommand(), f.showCommand(), f.flushCommand(), f.rmCommand(), f.exportCommand(), f.importCommand()},
 	}
 }
 
-func (f *family) flags(own ...*config.Flag) []config.Group {
-	return []config.Group{{Title: "Flags", Flags: append(own, f.DirFlag())}}
+func (f *family) flags(own ...*cli.Flag) []cli.Group {
+	return []cli.Group{{Title: "Flags", Flags: append(own, f.DirFlag())}}
 }
 
 // localFlags are for a command that does not connect. A profile may still name the state directory.
-func (f *family) localFlags(own ...*config.Flag) []config.Group {
-	return append(f.flags(own...), config.ProfileGroup())
+func (f *family) localFlags(own ...*cli.Flag) []cli.Group {
+	return append(f.flags(own...), connect.ProfileGroup())
 }
 
 // named returns a Run for a command whose one argument is a session that exists.
-func (f *family) named(run func(ctx context.Context, call *config.Call, dir store.Dir) error) func(context.Context, *config.Call) error {
-	return func(ctx context.Context, call *config.Call) error {
+func (f *family) named(run func(ctx context.Context, call *cli.Call, dir store.Dir) error) func(context.Context, *cli.Call) error {
+	return func(ctx context.Context, call *cli.Call) error {
 		switch len(call.Args) {
 		case 0:
 			return exit.Usage.Errorf("the name of a session is missing").WithHint("mqtk session list shows them")
@@ -64,91 +65,91 @@ func (f *family) named(run func(ctx context.Context, call *config.Call, dir stor
 	}
 }
 
-func (f *family) listCommand() *config.Command {
-	return &config.Command{
+func (f *family) listCommand() *cli.Command {
+	return &cli.Command{
 		Name:    "list",
 		Guesses: []string{"ls"},
 		Summary: "list the stored sessions",
-		Groups:  f.localFlags(config.JSONFlag(&f.json)),
-		Run:     func(context.Context, *config.Call) error { return f.list() },
+		Groups:  f.localFlags(cli.JSONFlag(&f.json)),
+		Run:     func(context.Context, *cli.Call) error { return f.list() },
 	}
 }
 
-func (f *family) showCommand() *config.Command {
-	return &config.Command{
+func (f *family) showCommand() *cli.Command {
+	return &cli.Command{
 		Name:    "show",
 		Summary: "show a session's subscriptions, unfinished flows, outbox and history",
 		Args:    "NAME",
 		About:   "It reads the file alone, and works while the session is in use.",
-		Groups:  f.localFlags(config.JSONFlag(&f.json)),
-		Run:     f.named(func(_ context.Context, _ *config.Call, dir store.Dir) error { return f.show(dir) }),
+		Groups:  f.localFlags(cli.JSONFlag(&f.json)),
+		Run:     f.named(func(_ context.Context, _ *cli.Call, dir store.Dir) error { return f.show(dir) }),
 	}
 }
 
-func (f *family) flushCommand() *config.Command {
+func (f *family) flushCommand() *cli.Command {
 	var drop int64
-	connection := config.NewConnection()
-	return &config.Command{
+	connection := connect.NewFlags()
+	return &cli.Command{
 		Name:    "flush",
 		Summary: "send a session's unfinished and queued messages",
 		Args:    "NAME",
 		About:   "It exits 0 once the broker has confirmed them all. Incoming messages stay with the broker.",
 		Groups: slices.Concat(f.flags(
-			&config.Flag{Name: "drop", Arg: "N", Set: config.Number(&drop, 1, math.MaxInt64), Help: "first set the N oldest aside in a file, if they can never be sent"},
+			&cli.Flag{Name: "drop", Arg: "N", Set: cli.Number(&drop, 1, math.MaxInt64), Help: "first set the N oldest aside in a file, if they can never be sent"},
 			f.MismatchFlag(), f.LockFlag(),
 		), connection.Groups()),
-		Run: f.named(func(ctx context.Context, call *config.Call, _ store.Dir) error {
-			return f.flush(ctx, config.Use{Call: call, Connection: connection, Streams: f.streams, Regain: config.SenderRegain}, drop)
+		Run: f.named(func(ctx context.Context, call *cli.Call, _ store.Dir) error {
+			return f.flush(ctx, connect.Use{Call: call, Connection: connection, Streams: f.streams, Reconnect: connect.SenderReconnect}, drop)
 		}),
 	}
 }
 
-func (f *family) rmCommand() *config.Command {
+func (f *family) rmCommand() *cli.Command {
 	var local bool
-	connection := config.NewConnection()
-	return &config.Command{
+	connection := connect.NewFlags()
+	return &cli.Command{
 		Name:    "rm",
 		Guesses: []string{"remove", "delete", "del", "clear"},
 		Summary: "discard a session, here and on the broker",
 		Args:    "NAME",
 		About:   "The broker's side ends with a clean start and a disconnect. Retained messages are no part of a session, and stay.",
 		Groups: slices.Concat(f.flags(
-			&config.Flag{Name: "local", Set: config.Switch(&local), Help: "only here; the broker keeps its side until that expires"},
-			&config.Flag{Name: "force", Set: config.Switch(&f.force), Help: "even with unsent messages, or a copy that shares the broker's side; with --local, a damaged file too"},
+			&cli.Flag{Name: "local", Set: cli.Switch(&local), Help: "only here; the broker keeps its side until that expires"},
+			&cli.Flag{Name: "force", Set: cli.Switch(&f.force), Help: "even with unsent messages, or a copy that shares the broker's side; with --local, a damaged file too"},
 			f.LockFlag(),
 		), connection.Groups()),
-		Run: f.named(func(ctx context.Context, call *config.Call, dir store.Dir) error {
+		Run: f.named(func(ctx context.Context, call *cli.Call, dir store.Dir) error {
 			if local {
 				return f.removeLocal(ctx, dir)
 			}
-			return f.remove(ctx, config.Use{Call: call, Connection: connection, Streams: f.streams})
+			return f.remove(ctx, connect.Use{Call: call, Connection: connection, Streams: f.streams})
 		}),
 	}
 }
 
-func (f *family) exportCommand() *config.Command {
-	return &config.Command{
+func (f *family) exportCommand() *cli.Command {
+	return &cli.Command{
 		Name:     "export",
 		Summary:  "write a session to stdout as JSON",
 		Args:     "NAME",
 		About:    "Use only one copy afterwards: two would take the connection from each other, and repeat messages.",
-		Examples: []config.Example{{Purpose: "move a session away", Line: "mqtk session export plant > plant.json\n  mqtk session rm --local --force plant"}},
+		Examples: []cli.Example{{Purpose: "move a session away", Line: "mqtk session export plant > plant.json\n  mqtk session rm --local --force plant"}},
 		Groups:   f.localFlags(),
-		Run:      f.named(func(ctx context.Context, _ *config.Call, dir store.Dir) error { return f.export(ctx, dir) }),
+		Run:      f.named(func(ctx context.Context, _ *cli.Call, dir store.Dir) error { return f.export(ctx, dir) }),
 	}
 }
 
-func (f *family) importCommand() *config.Command {
-	return &config.Command{
+func (f *family) importCommand() *cli.Command {
+	return &cli.Command{
 		Name:    "import",
 		Summary: "make a session from an export",
 		Args:    "[NAME] [FILE]",
 		About:   "The default name is the one in the export, and the default file is stdin. One argument alone is the file if there is such a file.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "under its own name", Line: "mqtk session import plant.json"},
 			{Purpose: "under another", Line: "mqtk session import press < plant.json"},
 		},
-		Groups: f.localFlags(&config.Flag{Name: "force", Set: config.Switch(&f.force), Help: "replace a session of that name"}, f.LockFlag()),
-		Run:    func(ctx context.Context, call *config.Call) error { return f.importFrom(ctx, call.Args) },
+		Groups: f.localFlags(&cli.Flag{Name: "force", Set: cli.Switch(&f.force), Help: "replace a session of that name"}, f.LockFlag()),
+		Run:    func(ctx context.Context, call *cli.Call) error { return f.importFrom(ctx, call.Args) },
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
 	"mqtk/internal/store"
@@ -44,7 +44,7 @@ type setting struct {
 	Binary []byte `json:"value_base64,omitempty"` // for a value that is not UTF-8
 }
 
-// recent is [state.Echoes].
+// recent is [state.Redeliveries].
 type recent struct {
 	Marks     []byte `json:"checksums"`
 	LastID    uint16 `json:"last_id"`
@@ -73,7 +73,7 @@ func documentOf(s *store.Session) *document {
 	if s.Belief.Held {
 		d.OnBroker = &onBroker{finite(s.Belief.Expiry)}
 	}
-	if e := s.Inbound.Echoes; e != nil {
+	if e := s.Inbound.Redeliveries; e != nil {
 		d.Recent = &recent{LastID: e.LastID, ReusesIDs: e.ReusesIDs, Attempts: e.Attempts}
 		for _, mark := range e.Marks {
 			d.Recent.Marks = append(d.Recent.Marks, byte(mark>>8), byte(mark))
@@ -100,7 +100,7 @@ func (d *document) fill(s *store.Session) (err error) {
 	for _, entry := range d.Settings {
 		s.Settings = append(s.Settings, store.Setting{Name: entry.Name, Value: entry.Value + string(entry.Binary)})
 	}
-	for _, part := range []func(*store.Session) error{config.CheckStored, d.fillSubscriptions, d.fillHistory, d.fillInbound} {
+	for _, part := range []func(*store.Session) error{connect.CheckStored, d.fillSubscriptions, d.fillHistory, d.fillInbound} {
 		if err := part(s); err != nil {
 			return err
 		}
@@ -169,13 +169,13 @@ func (d *document) fillInbound(s *store.Session) error {
 	if r == nil {
 		return nil
 	}
-	e := &state.Echoes{Marks: make([]uint16, len(r.Marks)/2), LastID: r.LastID, ReusesIDs: r.ReusesIDs, Attempts: r.Attempts}
-	if len(r.Marks)%2 != 0 || !state.IsEchoWindow(len(e.Marks)) {
+	e := &state.Redeliveries{Marks: make([]uint16, len(r.Marks)/2), LastID: r.LastID, ReusesIDs: r.ReusesIDs, Attempts: r.Attempts}
+	if len(r.Marks)%2 != 0 || !state.IsRedeliveryWindow(len(e.Marks)) {
 		return fmt.Errorf("recent.checksums cannot have %d bytes", len(r.Marks))
 	}
 	for i := range e.Marks {
 		e.Marks[i] = uint16(r.Marks[2*i])<<8 | uint16(r.Marks[2*i+1])
 	}
-	s.Inbound.Echoes = e
+	s.Inbound.Redeliveries = e
 	return nil
 }

@@ -11,7 +11,7 @@ import (
 
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
-	"mqtk/internal/record"
+	"mqtk/internal/render/jsonl"
 	"mqtk/internal/store"
 )
 
@@ -39,7 +39,7 @@ func writeExport(ctx context.Context, to io.Writer, s *store.Session) error {
 	out := bufio.NewWriterSize(to, 64<<10)
 	fmt.Fprintf(out, "%s,\n  %q: [", bytes.TrimSuffix(head.Bytes(), []byte("\n}\n")), outgoingKey)
 
-	encoder := record.Encoder{Payload: record.Text} // embedded JSON would lose its white space
+	encoder := jsonl.Encoder{Payload: jsonl.Text} // embedded JSON would lose its white space
 	var line []byte
 	flows, separator := s.Flows, "\n    "
 	_, err := s.Messages(0, func(m *packet.Message, _ int64) error {

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 )
@@ -27,7 +27,7 @@ func run(t *testing.T, dir, stdin string, args ...string) (stdout string, err er
 	t.Helper()
 	var out, said bytes.Buffer
 	streams := &output.Streams{In: strings.NewReader(stdin), Out: output.Stream{Writer: &out}, Err: output.Stream{Writer: &said}}
-	err = config.Run(t.Context(), Command(streams), append(args, "--state-dir", dir), streams)
+	err = cli.Run(t.Context(), Command(streams), append(args, "--state-dir", dir), streams)
 	return out.String(), err
 }
 

@@ -6,11 +6,11 @@ import (
 	"fmt"
 
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/output"
 )
 
-func (f *family) flush(ctx context.Context, use config.Use, drop int64) error {
+func (f *family) flush(ctx context.Context, use connect.Use, drop int64) error {
 	opts, stored, err := f.Options(ctx, use)
 	if err != nil {
 		return err
@@ -43,7 +43,7 @@ func (f *family) flush(ctx context.Context, use config.Use, drop int64) error {
 	return nil
 }
 
-func send(ctx context.Context, c *client.Client, stored *config.Stored) error {
+func send(ctx context.Context, c *client.Client, stored *connect.Stored) error {
 	// Once all is confirmed, a connection that ends badly changes nothing.
 	defer c.Close()
 	// Only closing frees a publish that waits for the broker.

@@ -11,7 +11,7 @@ import (
 	"unicode/utf8"
 
 	"mqtk/internal/exit"
-	"mqtk/internal/record"
+	"mqtk/internal/render/jsonl"
 	"mqtk/internal/state"
 	"mqtk/internal/store"
 )
@@ -98,7 +98,7 @@ func (r *exportReader) readFields() error {
 		if err := r.json.Decode(&value); err != nil {
 			return fmt.Errorf("in %q: %w", key, err)
 		}
-		member := append(append(record.AppendString([]byte{'{'}, []byte(key)), ':'), value...)
+		member := append(append(jsonl.AppendString([]byte{'{'}, []byte(key)), ':'), value...)
 		if err := decodeStrictly(append(member, '}'), &r.document); err != nil {
 			return err
 		}
@@ -148,7 +148,7 @@ func (r *exportReader) readMessages(s *store.Session) error {
 	outbox := s.Queue()
 	var text json.RawMessage
 	var unknown []string
-	decoder := record.Decoder{Unknown: func(key string) { unknown = append(unknown, key) }}
+	decoder := jsonl.Decoder{Unknown: func(key string) { unknown = append(unknown, key) }}
 	read := func() error {
 		if err := r.json.Decode(&text); err != nil {
 			return err

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
@@ -13,7 +13,7 @@ import (
 )
 
 // remove does the broker's side first, since the file is the only record of where that is.
-func (f *family) remove(ctx context.Context, use config.Use) error {
+func (f *family) remove(ctx context.Context, use connect.Use) error {
 	opts, stored, err := f.Options(ctx, use)
 	if err != nil {
 		return err

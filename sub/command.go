@@ -9,11 +9,13 @@ import (
 	"strconv"
 	"time"
 
+	"mqtk/internal/cli"
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/render"
 	"mqtk/internal/store"
 	"mqtk/internal/topic"
 )
@@ -22,7 +24,7 @@ type options struct {
 	client client.Options
 
 	filters, unsubscribe []string
-	subscribing          config.Subscribing
+	subscribing          connect.Subscribing
 	sessionShares        bool // the stored session has a shared subscription
 	// Which options were typed, and so change a stored session's subscriptions.
 	qosChosen, asPublishedChosen, handlingChosen bool
@@ -35,38 +37,39 @@ type options struct {
 	retainedOnly, removeRetained bool
 	percent                      float64 // of the messages to write
 
-	formats       config.Formats
+	formats       render.Options
+	rendered      *render.Renderer
 	file, command string
 	watch, rate   bool
 	window        int
 }
 
 // Command returns mqtk sub.
-func Command(streams *output.Streams) *config.Command {
+func Command(streams *output.Streams) *cli.Command {
 	o := &options{percent: 100}
-	connection, sessions := config.NewConnection().Sending(packet.SUBSCRIBE, packet.UNSUBSCRIBE), &config.Sessions{}
-	return &config.Command{
+	connection, sessions := connect.NewFlags().Sending(packet.SUBSCRIBE, packet.UNSUBSCRIBE), &connect.Sessions{}
+	return &cli.Command{
 		Name:    "sub",
 		Summary: "subscribe, and acknowledge a message only once it is written",
 		Args:    "[FILTER...]",
 		About:   "Into a pipe it writes each payload and a newline; on a terminal it adds the time and the topic. It reconnects by itself, and says when messages may be missing.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "watch everything below plant/", Line: "mqtk sub 'plant/#'"},
 			{Purpose: "pick a field out of JSON payloads", Line: "mqtk sub -h broker -t 'plant/#' --jq .payload.temp"},
 			{Purpose: "set up a session, and later drain it to a file exactly once", Line: "mqtk sub --session plant -h broker -t 'plant/#' -q 2 -E\n  mqtk sub --session plant --idle 2s --output plant.log"},
 			{Purpose: "a durable job queue", Line: "mqtk sub --session worker -q 1 -t jobs --exec ./run-job"},
 		},
-		Groups: slices.Concat(o.groups(), []config.Group{sessions.Group()}, connection.Groups()),
-		Run: func(ctx context.Context, call *config.Call) (err error) {
+		Groups: slices.Concat(o.groups(), []cli.Group{sessions.Group()}, connection.Groups()),
+		Run: func(ctx context.Context, call *cli.Call) (err error) {
 			if err := o.takeArguments(call); err != nil {
 				return err
 			}
 			if err := o.check(streams); err != nil {
 				return err
 			}
-			var stored *config.Stored
-			o.client, stored, err = sessions.Options(ctx, config.Use{
-				Call: call, Connection: connection, Streams: streams, Regain: client.Forever, Create: len(o.filters) > 0 || call.Has("id"),
+			var stored *connect.Stored
+			o.client, stored, err = sessions.Options(ctx, connect.Use{
+				Call: call, Connection: connection, Streams: streams, Reconnect: client.Forever, Create: len(o.filters) > 0 || call.Has("id"),
 				Edit: func(s *store.Session) { o.editSession(s, streams) },
 			})
 			if err != nil {
@@ -81,31 +84,31 @@ func Command(streams *output.Streams) *config.Command {
 	}
 }
 
-func (o *options) groups() []config.Group {
-	return []config.Group{
-		{Title: "Subscriptions", Flags: slices.Concat([]*config.Flag{
+func (o *options) groups() []cli.Group {
+	return []cli.Group{
+		{Title: "Subscriptions", Flags: slices.Concat([]*cli.Flag{
 			{Name: "topic", Short: "t", Arg: "FILTER", Set: addFilter(&o.filters), Repeats: true, Setting: true, Help: "a topic or filter; may be repeated"},
-			config.QoS(&o.subscribing.QoS, "the highest QoS to receive at (0)"),
+			connect.QoS(&o.subscribing.QoS, "the highest QoS to receive at (0)"),
 			{Name: "unsubscribe", Short: "U", Arg: "FILTER", Set: addFilter(&o.unsubscribe), Repeats: true, Help: "remove a filter from the session; may be repeated"},
 			{Name: "filter-out", Short: "T", Arg: "FILTER", Set: addFilter(&o.hidden), Repeats: true, Help: "hide what matches this; may be repeated"},
-		}, o.subscribing.Flags(), []*config.Flag{
+		}, o.subscribing.Flags(), []*cli.Flag{
 			{Name: "random-filter", Arg: "PERCENT", Set: o.setPercent, Rare: true, Help: "write only this share of the messages, by chance"},
-			{Name: "remove-retained", Set: config.Switch(&o.removeRetained), Rare: true, Help: "clear each retained message once it is written"},
-			config.Inflight(&o.window, "with --remove-retained: most removals unconfirmed at once"),
+			{Name: "remove-retained", Set: cli.Switch(&o.removeRetained), Rare: true, Help: "clear each retained message once it is written"},
+			connect.Inflight(&o.window, "with --remove-retained: most removals unconfirmed at once"),
 		})},
-		{Title: "When to stop", Flags: []*config.Flag{
-			{Name: "count", Short: "C", Arg: "N", Set: config.Number(&o.count, 1, math.MaxInt64), Help: "after N messages; the rest stay with the broker"},
-			{Name: "idle", Arg: "D", Set: config.PositiveDuration(&o.idle), Help: "when no message has come for this long"},
-			{Name: "timeout", Short: "W", Arg: "SECS", Set: config.PositiveDuration(&o.timeout), Help: "this long after starting, with exit code 27"},
-			{Name: "subscribe-only", Short: "E", Set: config.Switch(&o.subscribeOnly), Help: "once subscribed, taking no message"},
-			{Name: "retained-only", Set: config.Switch(&o.retainedOnly), Rare: true, Help: "stop at the first message that is not a retained one"},
+		{Title: "When to stop", Flags: []*cli.Flag{
+			{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&o.count, 1, math.MaxInt64), Help: "after N messages; the rest stay with the broker"},
+			{Name: "idle", Arg: "D", Set: cli.PositiveDuration(&o.idle), Help: "when no message has come for this long"},
+			{Name: "timeout", Short: "W", Arg: "SECS", Set: cli.PositiveDuration(&o.timeout), Help: "this long after starting, with exit code 27"},
+			{Name: "subscribe-only", Short: "E", Set: cli.Switch(&o.subscribeOnly), Help: "once subscribed, taking no message"},
+			{Name: "retained-only", Set: cli.Switch(&o.retainedOnly), Rare: true, Help: "stop at the first message that is not a retained one"},
 		}},
 		{Title: "Output", Flags: append(o.formats.Flags(),
-			&config.Flag{Name: "output", Arg: "FILE", Set: config.NotEmpty(&o.file), Help: "append to this file, and sync it before acknowledging"},
-			&config.Flag{Name: "exec", Arg: "COMMAND", Set: config.NotEmpty(&o.command),
+			&cli.Flag{Name: "output", Arg: "FILE", Set: cli.NotEmpty(&o.file), Help: "append to this file, and sync it before acknowledging"},
+			&cli.Flag{Name: "exec", Arg: "COMMAND", Set: cli.NotEmpty(&o.command),
 				Help: "run this for each message, with the payload on stdin and MQTK_TOPIC set; acknowledge only on exit 0"},
-			&config.Flag{Name: "watch", Short: "w", Set: config.Switch(&o.watch), Rare: true, Help: "keep one line of the screen for each topic"},
-			&config.Flag{Name: "message-rate", Set: config.Switch(&o.rate), Rare: true, Help: "in place of the messages, their number in each second"},
+			&cli.Flag{Name: "watch", Short: "w", Set: cli.Switch(&o.watch), Rare: true, Help: "keep one line of the screen for each topic"},
+			&cli.Flag{Name: "message-rate", Set: cli.Switch(&o.rate), Rare: true, Help: "in place of the messages, their number in each second"},
 		)},
 	}
 }
@@ -126,8 +129,8 @@ func (o *options) setPercent(value string) (err error) {
 	return nil
 }
 
-func (o *options) takeArguments(call *config.Call) error {
-	if len(call.Args) > 0 && call.Source("topic") != config.FromFlag {
+func (o *options) takeArguments(call *cli.Call) error {
+	if len(call.Args) > 0 && call.Source("topic") != cli.FromFlag {
 		o.filters = nil
 	}
 	for _, filter := range call.Args {
@@ -135,7 +138,7 @@ func (o *options) takeArguments(call *config.Call) error {
 			return exit.Usage.Errorf("bad filter %q: %w", filter, err)
 		}
 	}
-	o.qosChosen, o.asPublishedChosen, o.handlingChosen = call.Source("qos") == config.FromFlag, call.Has("retain-as-published"), call.Has("retain-handling")
+	o.qosChosen, o.asPublishedChosen, o.handlingChosen = call.Source("qos") == cli.FromFlag, call.Has("retain-as-published"), call.Has("retain-handling")
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"mqtk/internal/client"
 	"mqtk/internal/output"
+	"mqtk/internal/render"
 	"mqtk/internal/store"
 )
 
@@ -37,7 +38,7 @@ func (o *options) destination(ctx context.Context, stop context.CancelCauseFunc,
 		d.out, d.close = output.Stream{}, func() { _ = p.file.Close() } // every write was synced
 	}
 	if p.renderer = o.renderer(ctx, d.out, streams); o.watch {
-		p.rows = output.Rows{}
+		p.rows = render.Rows{}
 	}
 	return d, nil
 }

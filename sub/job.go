@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
-	"mqtk/internal/record"
+	"mqtk/internal/render/jsonl"
 	"mqtk/internal/shell"
 )
 
@@ -48,7 +48,7 @@ func (j *jobs) Message(m *packet.Publish) (full bool, err error) {
 		j.input = bytes.TrimSuffix(j.input, []byte{'\n'}) // the one that the format added
 	}
 	job := shell.Job{
-		Line: j.command, Input: j.input, Env: append(config.JobEnvironment(), environment(m)...),
+		Line: j.command, Input: j.input, Env: append(connect.JobEnvironment(), environment(m)...),
 		Stdout: j.streams.Out.Writer, Stderr: j.streams.Err.Writer, Grace: jobGrace,
 	}
 	switch err := job.Run(j.ctx); {
@@ -84,7 +84,7 @@ func environment(m *packet.Publish) (variables []string) {
 		{"CONTENT_TYPE", m.Props.Text(packet.ContentType)},
 		{"RESPONSE_TOPIC", m.Props.Text(packet.ResponseTopic)},
 		{"CORRELATION_DATA", base64.StdEncoding.EncodeToString([]byte(m.Props.Text(packet.CorrelationData)))},
-		{"PROPERTIES", string(record.AppendProperties(nil, m.Props))},
+		{"PROPERTIES", string(jsonl.AppendProperties(nil, m.Props))},
 	} {
 		// Otherwise the command could not start, and this message would block the queue for good.
 		if v[0] == "PROPERTIES" && len(v[1]) > largestVariable {

@@ -8,6 +8,7 @@ import (
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/render"
 	"mqtk/internal/store"
 )
 
@@ -24,7 +25,7 @@ type printer struct {
 	renderer
 	stdout output.Stream
 	file   *store.Output // takes the place of stdout, if set
-	rows   output.Rows   // for --watch
+	rows   render.Rows   // for --watch
 	// mayWiden is set while only QoS 0 can come: what a pipe holds is acknowledged, and dies with its reader.
 	mayWiden bool
 

@@ -10,6 +10,7 @@ import (
 	"mqtk/internal/client"
 	"mqtk/internal/exit"
 	"mqtk/internal/packet"
+	"mqtk/internal/render"
 	"mqtk/internal/state"
 	"mqtk/internal/topic"
 )
@@ -62,13 +63,13 @@ func (p *progress) Message(m *packet.Publish) (full bool, err error) {
 		p.taken++ // as mosquitto_sub counts
 		return false, nil
 	}
-	spoiled := p.formats.Spoiled
-	if full, err = p.next.Message(m); errors.Is(err, errNoResult) {
+	spoiled := p.rendered.Spoiled()
+	if full, err = p.next.Message(m); errors.Is(err, render.ErrNoResult) {
 		return false, nil
 	} else if err != nil {
 		return false, err
 	}
-	if p.taken++; p.removeRetained && m.Retain && len(m.Payload) > 0 && p.formats.Spoiled == spoiled {
+	if p.taken++; p.removeRetained && m.Retain && len(m.Payload) > 0 && p.rendered.Spoiled() == spoiled {
 		p.remover.note(m.Topic)
 	}
 	return full, nil

@@ -18,7 +18,7 @@ type counter struct {
 }
 
 func (c *counter) Message(m *packet.Publish) (full bool, err error) {
-	if c.queryStopped != nil {
+	if c.Selects() {
 		c.scratch, err = c.render(c.scratch[:0], time.Now(), m)
 	}
 	if err == nil {

@@ -8,35 +8,21 @@ import (
 	"mqtk/internal/client"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/render"
 )
 
-// errNoResult is a handler's word that --jq has dropped a message, which then counts as a hidden one.
-var errNoResult = errors.New("no result")
-
-// renderer is the format that the flags ask for.
-type renderer struct {
-	format output.Format
-	// queryStopped is set for --jq, and says that it may have stopped part of the way.
-	queryStopped func() error
-}
+type renderer struct{ *render.Renderer }
 
 func (o *options) renderer(ctx context.Context, out output.Stream, streams *output.Streams) renderer {
-	r := renderer{format: o.formats.For(ctx, out, streams)}
-	if o.formats.Queries() {
-		r.queryStopped = ctx.Err
-	}
-	return r
+	o.rendered = o.formats.Renderer(ctx, out, streams)
+	return renderer{o.rendered}
 }
 
 // render appends a message, or else nothing and says why.
 func (r *renderer) render(dst []byte, at time.Time, m *packet.Publish) ([]byte, error) {
-	start := len(dst)
-	switch dst = r.format(dst, at, m); {
-	case r.queryStopped == nil:
-	case r.queryStopped() != nil:
-		return dst[:start], client.ErrEnough
-	case len(dst) == start:
-		return dst, errNoResult
+	dst, err := r.Append(dst, at, m)
+	if errors.Is(err, render.ErrStopped) {
+		return dst, client.ErrEnough
 	}
-	return dst, nil
+	return dst, err
 }

@@ -5,8 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"mqtk/internal/cli"
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
@@ -23,33 +24,33 @@ type retainedJob struct {
 }
 
 // RetainedCommand returns mqtk retained.
-func RetainedCommand(streams *output.Streams) *config.Command {
+func RetainedCommand(streams *output.Streams) *cli.Command {
 	j := &retainedJob{streams: streams}
-	backup := config.Example{Purpose: "copy them to another broker", Line: "mqtk retained list -h old --json | mqtk pub -h new --json"}
-	remove := config.Example{Purpose: "remove what a retired device left behind", Line: "mqtk retained clear 'plant/pump7/#'"}
-	return &config.Command{
+	backup := cli.Example{Purpose: "copy them to another broker", Line: "mqtk retained list -h old --json | mqtk pub -h new --json"}
+	remove := cli.Example{Purpose: "remove what a retired device left behind", Line: "mqtk retained clear 'plant/pump7/#'"}
+	return &cli.Command{
 		Name:     "retained",
 		Summary:  "list and clear retained messages",
-		Examples: []config.Example{backup, remove},
-		Commands: []*config.Command{
-			j.describe(j.list, &config.Command{
+		Examples: []cli.Example{backup, remove},
+		Commands: []*cli.Command{
+			j.describe(j.list, &cli.Command{
 				Name:     "list",
 				Guesses:  []string{"ls"},
 				Summary:  "show the retained messages, and end",
 				About:    "The filter defaults to #, which leaves out topics that start with $. A terminal gets a tree, and a pipe a topic and its payload on each line.",
-				Examples: []config.Example{{Purpose: "what does the broker hold?", Line: "mqtk retained list -h broker"}, backup},
+				Examples: []cli.Example{{Purpose: "what does the broker hold?", Line: "mqtk retained list -h broker"}, backup},
 				Args:     "[FILTER...]",
 			}),
-			j.describe(j.clear, &config.Command{
+			j.describe(j.clear, &cli.Command{
 				Name:     "clear",
 				Guesses:  []string{"rm", "remove", "delete", "del"},
 				Summary:  "show retained messages, ask, and remove them",
 				About:    "Afterwards it looks again. The exit code is 4 if any is still there.",
-				Examples: []config.Example{remove, {Purpose: "in a script, keeping a copy", Line: "mqtk retained clear 'test/#' --yes --json > removed.jsonl"}},
+				Examples: []cli.Example{remove, {Purpose: "in a script, keeping a copy", Line: "mqtk retained clear 'test/#' --yes --json > removed.jsonl"}},
 				Args:     retainedNeedsFilter,
 			},
-				&config.Flag{Name: "yes", Short: "y", Set: config.Switch(&j.yes), Help: "remove them without asking"},
-				&config.Flag{Name: "dry-run", Set: config.Switch(&j.dryRun), Help: "only show them"},
+				&cli.Flag{Name: "yes", Short: "y", Set: cli.Switch(&j.yes), Help: "remove them without asking"},
+				&cli.Flag{Name: "dry-run", Set: cli.Switch(&j.dryRun), Help: "only show them"},
 			),
 		},
 	}
@@ -58,20 +59,20 @@ func RetainedCommand(streams *output.Streams) *config.Command {
 const retainedNeedsFilter = "FILTER..."
 
 // describe gives a subcommand the flags and checks that both have.
-func (j *retainedJob) describe(run func(context.Context) error, c *config.Command, own ...*config.Flag) *config.Command {
-	connection := config.NewGuest()
-	c.Groups = slices.Concat([]config.Group{{Title: "Flags", Flags: append(own,
-		&config.Flag{Name: "json", Set: config.Switch(&j.json), Help: "one line for each message, which pub --json restores exactly"},
-		&config.Flag{Name: "idle", Arg: "D", Set: config.PositiveDuration(&j.idle), Help: "the quiet that ends the list (200ms and 4 round trips)"},
+func (j *retainedJob) describe(run func(context.Context) error, c *cli.Command, own ...*cli.Flag) *cli.Command {
+	connection := connect.NewThrowaway()
+	c.Groups = slices.Concat([]cli.Group{{Title: "Flags", Flags: append(own,
+		&cli.Flag{Name: "json", Set: cli.Switch(&j.json), Help: "one line for each message, which pub --json restores exactly"},
+		&cli.Flag{Name: "idle", Arg: "D", Set: cli.PositiveDuration(&j.idle), Help: "the quiet that ends the list (200ms and 4 round trips)"},
 	)}}, connection.Groups())
-	c.Run = func(ctx context.Context, call *config.Call) (err error) {
+	c.Run = func(ctx context.Context, call *cli.Call) (err error) {
 		if len(call.Args) == 0 && c.Args == retainedNeedsFilter {
 			return exit.Usage.Errorf("no filter is named").WithHint("name what to remove, as in: mqtk retained clear 'test/#'")
 		}
-		if j.filters, err = config.GuestFilters(call.Args); err != nil {
+		if j.filters, err = connect.ThrowawayFilters(call.Args); err != nil {
 			return err
 		}
-		if j.client, err = connection.Options(call, j.streams, config.SenderRegain); err != nil {
+		if j.client, err = connection.Options(call, j.streams, connect.SenderReconnect); err != nil {
 			return err
 		}
 		if err := run(ctx); err != nil {

@@ -2,7 +2,6 @@ package sub
 
 import (
 	"bufio"
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -11,9 +10,9 @@ import (
 
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
-	"mqtk/internal/record"
+	"mqtk/internal/render"
 	"mqtk/internal/topic"
-	"mqtk/internal/tree"
+	"mqtk/internal/topictree"
 )
 
 // find takes a census. The caller closes both it and the link.
@@ -44,7 +43,7 @@ func (j *retainedJob) findAndShow(ctx context.Context) (*retainedCensus, error) 
 	defer link.close()
 	out := bufio.NewWriterSize(j.streams.Out, 64<<10)
 	if j.json {
-		err = j.showJSON(found, link, retainedLines(ctx, out, retainedJSON(j.streams.Out)))
+		err = j.showJSON(found, link, retainedLines(ctx, out, render.Options{JSON: true, Exact: true}, j.streams))
 	} else {
 		err = j.showText(ctx, found, out)
 	}
@@ -65,26 +64,16 @@ func (j *retainedJob) findAndShow(ctx context.Context) (*retainedCensus, error) 
 	return found, nil
 }
 
-func retainedLines(ctx context.Context, out *bufio.Writer, format output.Format) func(*packet.Message) error {
+func retainedLines(ctx context.Context, out *bufio.Writer, format render.Options, streams *output.Streams) func(*packet.Message) error {
+	renderer := format.Renderer(ctx, streams.Out, streams)
 	var p packet.Publish
 	return func(m *packet.Message) error {
 		p.Message = *m
-		if _, err := out.Write(format(out.AvailableBuffer(), time.Time{}, &p)); err != nil {
+		line, _ := renderer.Append(out.AvailableBuffer(), time.Time{}, &p)
+		if _, err := out.Write(line); err != nil {
 			return err
 		}
 		return context.Cause(ctx)
-	}
-}
-
-// retainedJSON is [output.JSONLines], but embeds a JSON payload only if that changes none of its bytes.
-func retainedJSON(out output.Stream) output.Format {
-	embedded, quoted := output.JSONLines(out, record.Auto), output.JSONLines(out, record.Text)
-	return func(dst []byte, at time.Time, p *packet.Publish) []byte {
-		line := embedded(dst, at, p)
-		if bytes.HasSuffix(line[:len(line)-len("}\n")], p.Payload) {
-			return line
-		}
-		return quoted(line[:len(dst)], at, p)
 	}
 }
 
@@ -112,19 +101,19 @@ func (j *retainedJob) showJSON(found *retainedCensus, link *retainedLink, show f
 func (j *retainedJob) showText(ctx context.Context, found *retainedCensus, out *bufio.Writer) error {
 	terminal := j.streams.Out
 	if !terminal.Terminal {
-		return found.spool.each(retainedLines(ctx, out, output.Lines(true, record.Auto)))
+		return found.spool.each(retainedLines(ctx, out, render.Options{Verbose: true}, j.streams))
 	}
-	var topics tree.Tree
+	var topics topictree.Tree
 	if err := found.spool.each(func(m *packet.Message) error { topics.Add(m); return nil }); err != nil {
 		return err
 	}
 	if topics.Untracked.Messages > 0 {
 		j.streams.Note("they are too many for a tree, so each gets a line")
-		return found.spool.each(retainedLines(ctx, out, output.ForPeople(terminal, false, record.Auto)))
+		return found.spool.each(retainedLines(ctx, out, render.Options{Verbose: true}, j.streams))
 	}
 	topics.Sum(0)
-	width, _ := tree.Window(terminal)
-	for _, line := range tree.Values(terminal, topics.All(), width) {
+	width, _ := topictree.Window(terminal)
+	for _, line := range topictree.Values(terminal, topics.All(), width) {
 		if _, err := fmt.Fprintln(out, line); err != nil || ctx.Err() != nil {
 			return cmp.Or(err, context.Cause(ctx))
 		}

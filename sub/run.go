@@ -7,20 +7,21 @@ import (
 	"fmt"
 	"time"
 
+	"mqtk/internal/cli"
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/store"
 )
 
-func run(signals context.Context, o *options, streams *output.Streams, narrator *explain.Narrator, stored *config.Stored) error {
+func run(signals context.Context, o *options, streams *output.Streams, narrator *explain.Narrator, stored *connect.Stored) error {
 	var session *store.Session
 	if stored != nil {
 		session = stored.Session
 	}
-	ctx, stop := config.WithTimeLimit(signals, o.timeout)
+	ctx, stop := cli.WithTimeLimit(signals, o.timeout)
 	defer stop(nil)
 	d, err := o.destination(ctx, stop, streams, session)
 	if err != nil {

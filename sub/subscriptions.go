@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -72,14 +72,14 @@ func (o *options) editSession(s *store.Session, streams *output.Streams) {
 }
 
 // complete passes the options on to the client's.
-func (o *options) complete(connection *config.Connection, streams *output.Streams) error {
-	connect, subs := &o.client.Connect, &o.client.Subscriptions
-	if len(o.filters) == 0 && len(o.unsubscribe) == 0 && connect.Clean {
+func (o *options) complete(connection *connect.Flags, streams *output.Streams) error {
+	request, subs := &o.client.Connect, &o.client.Subscriptions
+	if len(o.filters) == 0 && len(o.unsubscribe) == 0 && request.Clean {
 		return exit.Usage.Errorf("nothing to subscribe to").WithHint("name a filter, as in: mqtk sub -t 'plant/#'")
 	}
 	subs.Wanted, subs.Unwanted = o.subscriptions(nil, nil)
 	subs.SubscribeProps, subs.UnsubscribeProps = connection.Properties(packet.SUBSCRIBE), connection.Properties(packet.UNSUBSCRIBE)
-	o.subscribing.Require(connect, streams)
+	o.subscribing.Require(request, streams)
 	o.client.Window = o.window
 
 	window := int64(receiveMaximum)
@@ -90,8 +90,8 @@ func (o *options) complete(connection *config.Connection, streams *output.Stream
 		window = min(window, o.count)
 	}
 	for _, p := range []packet.Property{{ID: packet.ReceiveMaximum, Number: uint32(window)}, {ID: packet.TopicAliasMaximum, Number: topicAliases}} {
-		if _, given := connect.Props.Find(p.ID); !given {
-			connect.Props = connect.Props.With(p)
+		if _, given := request.Props.Find(p.ID); !given {
+			request.Props = request.Props.With(p)
 		}
 	}
 	return nil

@@ -51,7 +51,7 @@ func (r *run) checkDescriptors(clients int) error {
 func (r *run) optionsFor(group, number int) client.Options {
 	o, g := r.base, &r.plan.Groups[group]
 	o.Connect.ClientID = fmt.Sprintf("%s%c%d", o.Connect.ClientID, 'a'+group%26, group/26*MaxStreams+number)
-	if o.Regain = 0; g.Persistent || !o.Connect.Clean {
+	if o.Policy.Reconnect = 0; g.Persistent || !o.Connect.Clean {
 		expiry := o.Connect.Props.Number(packet.SessionExpiry, packet.NeverExpires)
 		if expiry == packet.NeverExpires {
 			expiry = keptFor

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"mqtk/bench/load"
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/packet"
 	"mqtk/internal/topic"
 	"mqtk/internal/yamlfile"
@@ -30,21 +30,21 @@ var (
 func readGroup(item yamlfile.Node, defaultName string) (load.Group, error) {
 	g, p, rate := load.Group{Name: defaultName, Clients: 1}, &load.Publishing{Topics: 1}, 0.0
 	publishing := []yamlfile.Field{
-		{Key: "topics", Set: config.Number(&p.Topics, 1, load.MaxStreams)},
+		{Key: "topics", Set: cli.Number(&p.Topics, 1, load.MaxStreams)},
 		{Key: "payload", Set: payload(&p.Payload.Template)},
-		{Key: "size", Set: config.Size(&p.Payload.Size, load.StampSize, maxSize)},
+		{Key: "size", Set: cli.Size(&p.Payload.Size, load.StampSize, maxSize)},
 		{Key: "stages"},
-		{Key: "rate", Set: config.Rate(&rate)},
-		{Key: "duration", Set: bounded(config.PositiveDuration, &p.Duration)},
-		{Key: "count", Set: config.Number(&p.Count, 1, load.MaxMessages)},
+		{Key: "rate", Set: cli.Rate(&rate)},
+		{Key: "duration", Set: bounded(cli.PositiveDuration, &p.Duration)},
+		{Key: "count", Set: cli.Number(&p.Count, 1, load.MaxMessages)},
 	}
 	keys, err := item.Fields(slices.Concat([]yamlfile.Field{
 		{Key: "name", Set: groupName(&g.Name)},
-		{Key: "clients", Set: config.Number(&g.Clients, 1, maxClients)},
-		{Key: "qos", Set: config.Number(&g.QoS, 0, 2)},
-		{Key: "persistent", Set: config.Switch(&g.Persistent)},
+		{Key: "clients", Set: cli.Number(&g.Clients, 1, maxClients)},
+		{Key: "qos", Set: cli.Number(&g.QoS, 0, 2)},
+		{Key: "persistent", Set: cli.Switch(&g.Persistent)},
 		{Key: "subscribe"},
-		{Key: "shared", Set: config.Switch(&g.Shared)},
+		{Key: "shared", Set: cli.Switch(&g.Shared)},
 		{Key: "publish"},
 	}, publishing)...)
 	if err != nil {

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"mqtk/bench/load"
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/yamlfile"
 )
 
@@ -59,12 +59,12 @@ func readStages(list yamlfile.Node) (stages []load.Stage, err error) {
 // readStage is given the rate before the stage, and returns the one that the next starts from.
 func readStage(item yamlfile.Node, before float64) (stage load.Stage, after float64, err error) {
 	var length time.Duration
-	rate, setLength := before, bounded(config.PositiveDuration, &length)
+	rate, setLength := before, bounded(cli.PositiveDuration, &length)
 	keys, err := item.Fields(
 		yamlfile.Field{Key: "ramp", Set: setLength},
 		yamlfile.Field{Key: "hold", Set: setLength},
 		yamlfile.Field{Key: "spike", Set: setLength},
-		yamlfile.Field{Key: "rate", Set: config.Rate(&rate)},
+		yamlfile.Field{Key: "rate", Set: cli.Rate(&rate)},
 	)
 	if err != nil {
 		return stage, 0, err

@@ -11,7 +11,7 @@ import (
 
 	"mqtk/bench/load"
 	"mqtk/bench/result"
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/output"
 	"mqtk/internal/yamlfile"
 )
@@ -39,8 +39,8 @@ func readPlan(top yamlfile.Node, defaultName string) (*load.Plan, error) {
 	plan := &load.Plan{Mode: result.Scenario, Settings: result.Settings{Scenario: defaultName}}
 	keys, err := top.Fields(
 		yamlfile.Field{Key: "name", Set: title(&plan.Settings.Scenario)},
-		yamlfile.Field{Key: "warmup", Set: bounded(config.Duration, &plan.Warmup)},
-		yamlfile.Field{Key: "drain", Set: bounded(config.PositiveDuration, &plan.Drain)},
+		yamlfile.Field{Key: "warmup", Set: bounded(cli.Duration, &plan.Warmup)},
+		yamlfile.Field{Key: "drain", Set: bounded(cli.PositiveDuration, &plan.Drain)},
 		yamlfile.Field{Key: "groups"},
 	)
 	if err != nil {

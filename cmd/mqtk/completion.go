@@ -5,6 +5,7 @@ import (
 	"embed"
 	"strings"
 
+	"mqtk/internal/cli"
 	"mqtk/internal/config"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
@@ -13,22 +14,22 @@ import (
 //go:embed completions
 var completions embed.FS
 
-func completionCommand(streams *output.Streams) *config.Command {
+func completionCommand(streams *output.Streams) *cli.Command {
 	var candidates bool
 	shells := []string{"bash", "zsh", "fish"}
-	return &config.Command{
+	return &cli.Command{
 		Name:    "completion",
 		Summary: "print the completion script for a shell",
 		About:   "It completes commands, flags, and the names of sessions and profiles. The deb and rpm packages install it.",
 		Args:    strings.Join(shells, "|"),
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "in ~/.bashrc, or with zsh in ~/.zshrc after compinit", Line: "source <(mqtk completion bash)"},
 			{Purpose: "once, for fish", Line: "mqtk completion fish > ~/.config/fish/completions/mqtk.fish"},
 		},
-		Groups: []config.Group{{Title: "Flags", Flags: []*config.Flag{
-			{Name: "candidates", Set: config.Switch(&candidates), Rare: true, Help: "for the scripts: list what may stand for the last of the words after --"},
+		Groups: []cli.Group{{Title: "Flags", Flags: []*cli.Flag{
+			{Name: "candidates", Set: cli.Switch(&candidates), Rare: true, Help: "for the scripts: list what may stand for the last of the words after --"},
 		}}},
-		Run: func(_ context.Context, call *config.Call) error {
+		Run: func(_ context.Context, call *cli.Call) error {
 			if candidates {
 				return streams.Out.Print([]byte(config.Complete(root(streams), call.Args)))
 			}

@@ -12,18 +12,18 @@ import (
 	"strings"
 
 	"mqtk/internal/broker"
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 )
 
-func demoCommand(streams *output.Streams) *config.Command {
-	return &config.Command{
+func demoCommand(streams *output.Streams) *cli.Command {
+	return &cli.Command{
 		Name:     "demo",
 		Summary:  "take a short tour on the sandbox broker",
-		Examples: []config.Example{{Purpose: "read it at your own pace", Line: "mqtk demo | less"}},
+		Examples: []cli.Example{{Purpose: "read it at your own pace", Line: "mqtk demo | less"}},
 		About:    "It starts a sandbox broker on a free port, runs each command that it shows, and leaves nothing behind.",
-		Run: func(ctx context.Context, _ *config.Call) error {
+		Run: func(ctx context.Context, _ *cli.Call) error {
 			self, err := os.Executable()
 			if err != nil {
 				return err

@@ -10,7 +10,7 @@ import (
 
 	"mqtk/bench"
 	"mqtk/inspect"
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	_ "mqtk/internal/malloc"
 	"mqtk/internal/output"
@@ -23,7 +23,7 @@ import (
 
 func main() {
 	streams := output.System()
-	if err := config.Run(untilSignal(), rootFor(os.Args[1:], streams), os.Args[1:], streams); err != nil {
+	if err := cli.Run(untilSignal(), rootFor(os.Args[1:], streams), os.Args[1:], streams); err != nil {
 		failure := exit.From(err)
 		if !streams.Quiet || failure.Code == exit.Usage {
 			streams.Fail(failure.Error(), failure.Hint)
@@ -33,26 +33,26 @@ func main() {
 }
 
 // rootFor spares pub, which scripts run in loops, the time that describing every other command takes.
-func rootFor(args []string, streams *output.Streams) *config.Command {
+func rootFor(args []string, streams *output.Streams) *cli.Command {
 	if len(args) == 0 || args[0] != "pub" {
 		return root(streams)
 	}
-	return &config.Command{
-		Name: "mqtk", Version: version, Commands: []*config.Command{pub.Command(streams)},
-		Whole: func() *config.Command { return root(streams) },
+	return &cli.Command{
+		Name: "mqtk", Version: version, Commands: []*cli.Command{pub.Command(streams)},
+		Whole: func() *cli.Command { return root(streams) },
 	}
 }
 
-func root(streams *output.Streams) *config.Command {
-	return &config.Command{
+func root(streams *output.Streams) *cli.Command {
+	return &cli.Command{
 		Name:    "mqtk",
 		Version: version,
 		Summary: "MQTT tools that lose nothing and say what the broker did",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "a short tour, with nothing else installed", Line: "mqtk demo"},
 			{Purpose: "the flags of one command", Line: "mqtk sub --help"},
 		},
-		Commands: []*config.Command{
+		Commands: []*cli.Command{
 			pub.Command(streams),
 			sub.Command(streams),
 			sub.RetainedCommand(streams),

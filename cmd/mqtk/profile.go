@@ -5,34 +5,36 @@ import (
 	"context"
 	"slices"
 
+	"mqtk/internal/cli"
 	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/output"
 )
 
-func profileCommand(streams *output.Streams) *config.Command {
-	return &config.Command{
+func profileCommand(streams *output.Streams) *cli.Command {
+	return &cli.Command{
 		Name:    "profile",
 		Summary: "list profiles, and show the settings in force",
 		About: "Profiles are in $XDG_CONFIG_HOME/mqtk/config.yaml, or the file that --config names. " +
 			"Under profiles:, each name maps long flag names to values. --profile NAME chooses one, or else default: NAME in the file.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "write a first profile", Line: "mkdir -p ~/.config/mqtk\n" +
 				"  echo 'profiles: {lab: {host: lab.local}}' >> ~/.config/mqtk/config.yaml"},
 			{Purpose: "use it", Line: "mqtk sub --profile lab 'plant/#'"},
 			{Purpose: "where each setting comes from", Line: "mqtk profile show lab"},
 		},
-		Commands: []*config.Command{profileListCommand(streams), profileShowCommand(streams)},
+		Commands: []*cli.Command{profileListCommand(streams), profileShowCommand(streams)},
 	}
 }
 
-func profileListCommand(streams *output.Streams) *config.Command {
+func profileListCommand(streams *output.Streams) *cli.Command {
 	var json bool
-	return &config.Command{
+	return &cli.Command{
 		Name:    "list",
 		Guesses: []string{"ls"},
 		Summary: "list the profiles and their brokers",
-		Groups:  []config.Group{{Title: "Flags", Flags: []*config.Flag{config.JSONFlag(&json), config.ProfileFileFlag()}}},
-		Run: func(_ context.Context, call *config.Call) error {
+		Groups:  []cli.Group{{Title: "Flags", Flags: []*cli.Flag{cli.JSONFlag(&json), config.ProfileFileFlag()}}},
+		Run: func(_ context.Context, call *cli.Call) error {
 			path, profiles, err := call.Profiles()
 			switch {
 			case profiles == nil:
@@ -65,27 +67,27 @@ func printProfiles(out output.Stream, profiles []config.ProfileSummary) error {
 	return report.Print()
 }
 
-func profileShowCommand(streams *output.Streams) *config.Command {
+func profileShowCommand(streams *output.Streams) *cli.Command {
 	var (
 		json       bool
 		qos        byte
-		sessions   config.Sessions
-		connection = config.NewConnection()
+		sessions   connect.Sessions
+		connection = connect.NewFlags()
 	)
-	own := config.Group{Title: "Flags", Flags: []*config.Flag{config.JSONFlag(&json)}}
-	return &config.Command{
+	own := cli.Group{Title: "Flags", Flags: []*cli.Flag{cli.JSONFlag(&json)}}
+	return &cli.Command{
 		Name:    "show",
 		Summary: "show the settings in force, and where each came from",
 		Args:    config.ProfileArg,
 		About:   "It checks each value, masks secrets, and connects to nothing. What a stored session adds is in mqtk session show.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "what a command with no flags would use", Line: "mqtk profile show"},
 			{Purpose: "what a flag would change in a profile", Line: "mqtk profile show lab -p 8883"},
 		},
-		Groups: slices.Concat([]config.Group{own}, connection.Groups(), []config.Group{
-			sessions.Group(), {Title: "Messages", Flags: []*config.Flag{config.QoS(&qos, "quality of service")}},
+		Groups: slices.Concat([]cli.Group{own}, connection.Groups(), []cli.Group{
+			sessions.Group(), {Title: "Messages", Flags: []*cli.Flag{connect.QoS(&qos, "quality of service")}},
 		}),
-		Run: func(_ context.Context, call *config.Call) error {
+		Run: func(_ context.Context, call *cli.Call) error {
 			settings, err := call.Settings(connection)
 			switch {
 			case err != nil:

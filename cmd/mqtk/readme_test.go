@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/mqtttest"
 	"mqtk/internal/output"
 )
@@ -52,13 +52,13 @@ func TestLinksLeadSomewhere(t *testing.T) {
 // TestExamplesParse covers the examples that cannot be run, as they name other brokers or last long.
 func TestExamplesParse(t *testing.T) {
 	var texts []string
-	var gather func(*config.Command)
-	gather = func(c *config.Command) {
+	var gather func(*cli.Command)
+	gather = func(c *cli.Command) {
 		for _, e := range c.Examples {
 			texts = append(texts, e.Line)
 		}
 		if c.Run != nil {
-			c.Run = func(context.Context, *config.Call) error { return errors.New("it would have run") }
+			c.Run = func(context.Context, *cli.Call) error { return errors.New("it would have run") }
 		}
 		for _, sub := range c.Commands {
 			gather(sub)
@@ -76,7 +76,7 @@ func TestExamplesParse(t *testing.T) {
 		if args := word.FindAllString(match[1], -1); len(args) > 1 && strings.Contains(match[1], " -") && args[0] != "COMMAND" {
 			found++
 			// Help is shown once all the flags before it are known.
-			if err := config.Run(t.Context(), commands, append(args, "--help", "--help"), streams); err != nil {
+			if err := cli.Run(t.Context(), commands, append(args, "--help", "--help"), streams); err != nil {
 				t.Errorf("mqtk %s: %v", match[1], err)
 			}
 		}

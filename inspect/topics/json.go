@@ -7,8 +7,8 @@ import (
 	"unicode/utf8"
 
 	"mqtk/internal/output"
-	"mqtk/internal/record"
-	"mqtk/internal/tree"
+	"mqtk/internal/render/jsonl"
+	"mqtk/internal/topictree"
 )
 
 type report struct {
@@ -33,7 +33,7 @@ type entry struct {
 	Cut      bool    `json:"cut,omitempty"`
 }
 
-func newEntry(r *tree.Row, rate float64) entry {
+func newEntry(r *topictree.Row, rate float64) entry {
 	e := entry{Topic: r.Name, Messages: r.Messages, Rate: rate, Size: r.Size, Retained: r.Retained > 0}
 	if r.Branch {
 		e.Topic, e.Topics = r.Name+"/#", r.Topics
@@ -41,15 +41,15 @@ func newEntry(r *tree.Row, rate float64) entry {
 	}
 	value, cut := r.Text()
 	if e.Cut = cut; utf8.Valid(value) {
-		e.Encoding, e.Value = record.Text.String(), new(string(value))
+		e.Encoding, e.Value = jsonl.Text.String(), new(string(value))
 	} else {
-		e.Encoding, e.Value = record.Base64.String(), new(base64.StdEncoding.EncodeToString(value))
+		e.Encoding, e.Value = jsonl.Base64.String(), new(base64.StdEncoding.EncodeToString(value))
 	}
 	return e
 }
 
 // printJSON prints head with a line for each row, a part at a time, since the whole may be very large.
-func printJSON(out output.Stream, head report, rows []tree.Row, rate func(tree.Totals) float64) error {
+func printJSON(out output.Stream, head report, rows []topictree.Row, rate func(topictree.Totals) float64) error {
 	const part = 64 << 10
 	var text, one bytes.Buffer
 	head.Topics = []entry{}

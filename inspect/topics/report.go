@@ -7,15 +7,15 @@ import (
 	"time"
 
 	"mqtk/internal/output"
-	"mqtk/internal/tree"
+	"mqtk/internal/topictree"
 )
 
 // burst is how many retained messages mosquitto queues for a client by default. It drops more without a word.
 const burst = 1000
 
-func (s *survey) heading(all tree.Totals, rate float64, listened time.Duration) string {
+func (s *survey) heading(all topictree.Totals, rate float64, listened time.Duration) string {
 	return fmt.Sprintf("%s, %s, %s in %s", output.Count(all.Topics, "topic"), output.Count(all.Messages, "message"),
-		tree.PerSecond(rate), output.Span(listened.Round(time.Second)))
+		topictree.PerSecond(rate), output.Span(listened.Round(time.Second)))
 }
 
 func (s *survey) title(text string, width int) string {
@@ -39,7 +39,7 @@ func (s *survey) frame(width, height int) []string {
 		style, status = output.Yellow, "the tree is full: "+output.Count(n, "message")+" on further topics"
 	}
 	lines := []string{s.title(s.heading(all, s.tree.RecentRate(all), now.Sub(s.started)), width)}
-	lines = append(lines, tree.Traffic(s.streams.Out, s.tree.Busiest(height-3, s.depth), width, s.tree.RecentRate)...)
+	lines = append(lines, topictree.Traffic(s.streams.Out, s.tree.Busiest(height-3, s.depth), width, s.tree.RecentRate)...)
 	lines = append(lines, s.streams.Out.Paint(style, output.Cut(status, width)))
 	return lines[:min(len(lines), height)]
 }
@@ -49,7 +49,7 @@ func (s *survey) report(listened time.Duration) (err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	all := s.tree.Sum(0)
-	rate := func(of tree.Totals) float64 {
+	rate := func(of topictree.Totals) float64 {
 		return math.Round(1000*float64(of.Live)/max(listened.Seconds(), 1e-6)) / 1000
 	}
 	if s.json {
@@ -72,9 +72,9 @@ func (s *survey) report(listened time.Duration) (err error) {
 	return err
 }
 
-func (s *survey) print(heading string, rate func(tree.Totals) float64) error {
+func (s *survey) print(heading string, rate func(topictree.Totals) float64) error {
 	out := s.streams.Out
-	width, height := tree.Window(out)
+	width, height := topictree.Window(out)
 	rows := s.rows
 	if rows == 0 && out.Terminal {
 		rows = max(height-5, 5)
@@ -83,7 +83,7 @@ func (s *survey) print(heading string, rate func(tree.Totals) float64) error {
 	}
 	text := s.title(heading, width) + "\n"
 	if shown := s.tree.Busiest(rows, s.depth); len(shown) > 0 {
-		text += strings.Join(tree.Traffic(out, shown, width, rate), "\n") + "\n"
+		text += strings.Join(topictree.Traffic(out, shown, width, rate), "\n") + "\n"
 	}
 	return out.Print([]byte(text))
 }

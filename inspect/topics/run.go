@@ -11,7 +11,7 @@ import (
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
-	"mqtk/internal/tree"
+	"mqtk/internal/topictree"
 )
 
 const redrawEvery = 500 * time.Millisecond
@@ -23,7 +23,7 @@ type survey struct {
 	subscribed chan struct{}
 
 	mu              sync.Mutex
-	tree            tree.Tree
+	tree            topictree.Tree
 	started, summed time.Time
 	offline         bool
 	drawing         bool
@@ -117,7 +117,7 @@ func (s *survey) listen(ctx context.Context, c *client.Client) {
 	for gone := s.streams.Out.ReaderGone(); ; redraw = time.After(redrawEvery) {
 		select {
 		case <-redraw:
-			drawScreen(s.streams.Out, s.frame(tree.Window(s.streams.Out)))
+			drawScreen(s.streams.Out, s.frame(topictree.Window(s.streams.Out)))
 			continue
 		case <-over:
 		case <-gone:

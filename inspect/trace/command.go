@@ -12,8 +12,9 @@ import (
 	"strconv"
 	"time"
 
+	"mqtk/internal/cli"
 	"mqtk/internal/client"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/transport"
@@ -30,8 +31,8 @@ type options struct {
 }
 
 // Command returns mqtk inspect trace.
-func Command(streams *output.Streams) *config.Command {
-	o, connection := options{maxPublish: defaultMaxPacket}, config.NewConnection()
+func Command(streams *output.Streams) *cli.Command {
+	o, connection := options{maxPublish: defaultMaxPacket}, connect.NewFlags()
 	route := connection.RouteGroups()
 	for _, f := range route[0].Flags {
 		switch f.Name {
@@ -41,21 +42,21 @@ func Command(streams *output.Streams) *config.Command {
 			f.Help = "show a larger PUBLISH without its payload (1M)"
 		}
 	}
-	return &config.Command{
+	return &cli.Command{
 		Name:    "trace",
 		Summary: "relay another client to the broker, and show every packet",
 		About: "Point the client at the port given with --listen, on 127.0.0.1. Its bytes pass unchanged. " +
 			"Lost sessions, late and unanswered pings, and two connections with one client id are pointed out. " +
 			"Passwords are masked. It runs until Ctrl-C.",
-		Examples: []config.Example{
+		Examples: []cli.Example{
 			{Purpose: "watch a client that connects to 127.0.0.1:1884", Line: "mqtk inspect trace --listen 1884 -h broker"},
 			{Purpose: "only the findings", Line: `mqtk inspect trace --listen 1884 --json | jq 'select(.type == "finding")'`},
 		},
-		Groups: slices.Concat([]config.Group{{Title: "Flags", Flags: []*config.Flag{
-			{Name: "listen", Arg: "PORT", Set: config.Number(&o.port, 0, math.MaxUint16), Help: "the port for the client; 0 for a free one"},
-			{Name: "json", Set: config.Switch(&o.json), Help: "print one JSON object a line"},
+		Groups: slices.Concat([]cli.Group{{Title: "Flags", Flags: []*cli.Flag{
+			{Name: "listen", Arg: "PORT", Set: cli.Number(&o.port, 0, math.MaxUint16), Help: "the port for the client; 0 for a free one"},
+			{Name: "json", Set: cli.Switch(&o.json), Help: "print one JSON object a line"},
 		}}}, route),
-		Run: func(ctx context.Context, call *config.Call) error {
+		Run: func(ctx context.Context, call *cli.Call) error {
 			if !call.Has("listen") {
 				return exit.Usage.Errorf("no port to listen on").WithHint("add --listen 1884, and point the client at that port")
 			}

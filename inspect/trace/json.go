@@ -7,18 +7,19 @@ import (
 
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
-	"mqtk/internal/record"
+	"mqtk/internal/render"
+	"mqtk/internal/render/jsonl"
 )
 
 // jsonLine builds one object a line. Messages and properties are spelled by package record.
 type jsonLine struct {
 	buf     []byte
-	records output.Format
+	records render.Format
 	scratch []byte
 }
 
 func jsonFormat(out output.Stream) format {
-	j := &jsonLine{records: output.JSONLines(out, record.Auto)}
+	j := &jsonLine{records: render.JSONLines(out, jsonl.Auto)}
 	return func(dst []byte, e event) []byte {
 		j.buf = append(j.buf[:0], '{')
 		j.event(e)
@@ -40,7 +41,7 @@ func (j *jsonLine) next(name string) []byte {
 	return append(append(append(j.buf, '"'), name...), '"', ':')
 }
 
-func (j *jsonLine) text(name, value string)   { j.buf = record.AppendString(j.next(name), []byte(value)) }
+func (j *jsonLine) text(name, value string)   { j.buf = jsonl.AppendString(j.next(name), []byte(value)) }
 func (j *jsonLine) number(name string, n int) { j.buf = strconv.AppendInt(j.next(name), int64(n), 10) }
 func (j *jsonLine) flag(name string, b bool)  { j.buf = strconv.AppendBool(j.next(name), b) }
 func (j *jsonLine) begin(name string, b byte) { j.buf = append(j.next(name), b) }
@@ -198,7 +199,7 @@ func (j *jsonLine) properties(ps packet.Properties) {
 		ps = ps.Without(packet.AuthData)
 	}
 	if len(ps) > 0 {
-		j.buf = record.AppendProperties(j.next("properties"), ps)
+		j.buf = jsonl.AppendProperties(j.next("properties"), ps)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"iter"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -38,6 +39,7 @@ type Client struct {
 	mu       sync.Mutex
 	changed  sync.Cond // something that Flush or Close waits for may have happened
 	room     sync.Cond // Publish may go on
+	latest   Connected // the latest connection
 	link     *link     // nil between connections
 	belief   state.Belief
 	outbound state.Outbound
@@ -74,7 +76,7 @@ func Connect(ctx context.Context, opts Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	l, err := c.connect(ctx, opts.Retry, false)
+	l, err := c.connect(ctx, opts.Policy.Connect, false)
 	if err != nil {
 		return nil, err
 	}
@@ -202,6 +204,20 @@ func (c *Client) Tally() state.Tally {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.outbound.Tally
+}
+
+// Connection describes the latest connection.
+func (c *Client) Connection() Connected {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.latest
+}
+
+// Subscriptions returns those that the client wants, and what the broker said to each.
+func (c *Client) Subscriptions() []state.Subscription {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Clone(c.subs.Wanted)
 }
 
 // Waited is how long [Client.Publish] has waited for the broker, in all.

@@ -73,7 +73,7 @@ func TestSilentListenerTimesOutOnce(t *testing.T) {
 
 func TestRetryWaitsForALateBroker(t *testing.T) {
 	scripted(t, func(r *rig) {
-		r.opts.Retry = time.Minute
+		r.opts.Policy.Connect = time.Minute
 		r.broker.Down.Store(true)
 		time.AfterFunc(20*time.Second, func() { r.broker.Down.Store(false) })
 		connected := r.startConnect()
@@ -126,7 +126,7 @@ func TestFinalEndings(t *testing.T) {
 
 func TestQuickClosesAreNamedAndSlowDown(t *testing.T) {
 	scripted(t, func(r *rig) {
-		r.opts.Regain = client.Forever
+		r.opts.Policy.Reconnect = client.Forever
 		r.connect(accepted).Drop()
 		if lastEvent[client.Interrupted](r).Flapping {
 			r.Fatal("one close is no pattern")

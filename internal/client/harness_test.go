@@ -36,7 +36,7 @@ func scripted(t *testing.T, test func(r *rig)) {
 		r := &rig{T: t, broker: mqtttest.NewScript(t)}
 		r.opts = client.Options{
 			Broker: r.broker, Connect: packet.Connect{Version: packet.V5, ClientID: "c", Clean: true},
-			Timeout: 10 * time.Second, Regain: 30 * time.Second, Handler: r, Notify: r.notify,
+			Timeout: 10 * time.Second, Policy: client.Policy{Reconnect: 30 * time.Second}, Handler: r, Notify: r.notify,
 		}
 		test(r)
 	})

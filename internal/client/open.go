@@ -152,6 +152,7 @@ func (c *Client) open(conn *Conn, e Connected) (*link, error) {
 	c.inbound.Connect(&conn.Sent, proceed)
 	c.outbound.Connect(l.limits)
 	c.link, c.held = l, c.inbound.Held.Len()
+	c.latest = e
 	go c.write(l)
 
 	var err error

@@ -9,8 +9,14 @@ import (
 	"mqtk/internal/transport"
 )
 
-// Forever is the [Options.Regain] of a client that never gives up.
+// Forever is the [Policy.Reconnect] of a client that never gives up.
 const Forever = time.Duration(math.MaxInt64)
+
+// Policy says which failures are tried again, and for how long.
+type Policy struct {
+	// Connect is how long to keep trying for the first connection, and Reconnect for a later one.
+	Connect, Reconnect time.Duration
+}
 
 // Broker is a way to reach a broker, and its name in messages.
 type Broker = transport.Broker
@@ -39,8 +45,7 @@ type Options struct {
 	// Trace, if set, sees every packet. Several goroutines call it.
 	Trace func(sent bool, p packet.Packet)
 
-	// Retry is how long to keep trying for the first connection, and Regain for a later one.
-	Retry, Regain time.Duration
+	Policy Policy
 	// Window caps the QoS 1 and 2 messages in flight; 0 leaves it to the broker.
 	Window int
 	// Confirmed, if set, is given each QoS 1 and 2 message when the broker has

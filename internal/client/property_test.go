@@ -100,7 +100,7 @@ func (c *collector) check(t *testing.T, qos byte) {
 
 func sessionOptions(id string, v packet.Version, via client.Broker) client.Options {
 	return client.Options{
-		Broker: via, Timeout: 10 * time.Second, Retry: client.Forever, Regain: client.Forever, Window: 20,
+		Broker: via, Timeout: 10 * time.Second, Policy: client.Policy{Connect: client.Forever, Reconnect: client.Forever}, Window: 20,
 		Connect: packet.Connect{Version: v, ClientID: id, KeepAlive: 60, Props: number(packet.SessionExpiry, packet.NeverExpires)},
 	}
 }

@@ -144,7 +144,7 @@ func TestNewLimitsStopAResend(t *testing.T) {
 
 func TestBrokerThatClosesOnEveryPublish(t *testing.T) {
 	scripted(t, func(r *rig) {
-		r.opts.Regain = client.Forever
+		r.opts.Policy.Reconnect = client.Forever
 		peer := r.connect(accepted)
 		r.publish(1)
 		for range 5 {

@@ -36,7 +36,7 @@ func (c *Client) serve(l *link) error {
 			c.notify(now)
 		}
 		if l.batch.trickle {
-			transport.Nap()
+			transport.BriefSleep()
 		}
 		if err := l.fill(); err != nil {
 			return err

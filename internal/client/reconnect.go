@@ -18,7 +18,7 @@ func (c *Client) run(ctx context.Context, l *link) {
 			return
 		}
 		var err error
-		if l, err = c.connect(ctx, c.opts.Regain, true); err != nil {
+		if l, err = c.connect(ctx, c.opts.Policy.Reconnect, true); err != nil {
 			if MayHeal(err) {
 				err = &LostError{Broker: lost.Broker, Err: lost.Err, LastAttempt: err}
 			}
@@ -62,7 +62,7 @@ func (c *Client) retire(l *link, cause error) *LostError {
 		c.end(c.outbound.Halted())
 	case c.retry.Hopeless():
 		c.end(&LostError{Broker: lost.Broker, Err: ErrHopeless, AtQoS2: lost.AtQoS2})
-	case !MayHeal(cause), c.opts.Regain == 0, doubtful > 0 && c.flushing > 0 && c.outbound.Empty():
+	case !MayHeal(cause), c.opts.Policy.Reconnect == 0, doubtful > 0 && c.flushing > 0 && c.outbound.Empty():
 		c.end(lost)
 	case c.closing.Load():
 		c.end(ErrClosed)
@@ -80,7 +80,7 @@ func (c *Client) connect(ctx context.Context, patience time.Duration, again bool
 
 // Open is [Connect] for a caller that drives the connection itself.
 func Open(ctx context.Context, opts *Options) (*Conn, error) {
-	return persist(ctx, new(state.Retry), opts.Retry, false, func() (*Conn, error) { return dialAccepted(ctx, opts) })
+	return persist(ctx, new(state.Retry), opts.Policy.Connect, false, func() (*Conn, error) { return dialAccepted(ctx, opts) })
 }
 
 func persist[T any](ctx context.Context, retry *state.Retry, patience time.Duration, pause bool, attempt func() (*T, error)) (*T, error) {

@@ -196,9 +196,9 @@ func (c *Connection) login(call *Call, streams *output.Streams) (*login, error) 
 
 // mqttOptions is the part of [Connection.Options] that reads no file.
 func (c *Connection) mqttOptions(call *Call, streams *output.Streams, regain time.Duration) (client.Options, error) {
-	o := client.Options{Connect: c.connect, Timeout: c.timeout, MaxPacket: c.maxPacket, Retry: c.retry, Regain: regain}
+	o := client.Options{Connect: c.connect, Timeout: c.timeout, MaxPacket: c.maxPacket, Policy: client.Policy{Connect: c.retry, Reconnect: regain}}
 	if call.Has("retry") {
-		o.Regain = c.retry
+		o.Policy.Reconnect = c.retry
 	}
 	if c.debug {
 		o.Trace = output.TracePackets(streams)

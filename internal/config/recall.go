@@ -37,7 +37,7 @@ func (u *Use) update(s *store.Session) (client.Options, error) {
 		return client.Options{}, err
 	}
 	c.persistent = true
-	o, err := c.Options(u.Call, u.Streams, u.Regain)
+	o, err := c.Options(u.Call, u.Streams, u.Reconnect)
 	if err != nil {
 		return o, err
 	}

@@ -87,7 +87,7 @@ type Use struct {
 	Call       *Call
 	Connection *Connection
 	Streams    *output.Streams
-	Regain     time.Duration // as for [Connection.Options]
+	Reconnect  time.Duration // as for [Connection.Options]
 	// Create makes the session if there is none.
 	Create bool
 	// Edit, if set, changes the session before it is saved.
@@ -139,7 +139,7 @@ func (s *Stored) WithUnsent(failure *exit.Error) *exit.Error {
 // caller closes it; without a name it is nil.
 func (s *Sessions) Options(ctx context.Context, use Use) (o client.Options, stored *Stored, err error) {
 	if s.Name == "" {
-		o, err = use.Connection.Options(use.Call, use.Streams, use.Regain)
+		o, err = use.Connection.Options(use.Call, use.Streams, use.Reconnect)
 		o.OnMismatch = s.OnMismatch
 		return o, nil, err
 	}

@@ -7,12 +7,13 @@ import (
 )
 
 // Escape returns text that cannot steer a terminal or start another line.
-func Escape(text string) string { return string(appendEscaped(nil, []byte(text))) }
+func Escape(text string) string { return string(AppendEscaped(nil, []byte(text))) }
 
 // steers reports whether a terminal would act on r, or reorder the line for it.
 func steers(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }
 
-func appendEscaped(dst, text []byte) []byte {
+// AppendEscaped is [Escape] for bytes.
+func AppendEscaped(dst, text []byte) []byte {
 	for len(text) > 0 {
 		r, size := utf8.DecodeRune(text)
 		switch {
@@ -34,9 +35,9 @@ func appendEscaped(dst, text []byte) []byte {
 	return dst
 }
 
-// appendEscapedJSON escapes the characters that JSON allows in a string but a
+// AppendEscapedJSON escapes the characters that JSON allows in a string but a
 // terminal would act on. The result is the same JSON value.
-func appendEscapedJSON(dst, json []byte) []byte {
+func AppendEscapedJSON(dst, json []byte) []byte {
 	for _, r := range string(json) {
 		if r >= 0x7F && steers(r) {
 			dst = fmt.Appendf(dst, `\u%04x`, r)

@@ -121,7 +121,7 @@ func (s Stream) PrintJSON(report any) error {
 	if err := encoder.Encode(report); err != nil {
 		return err
 	}
-	return s.Print(appendEscapedJSON(nil, text.Bytes()))
+	return s.Print(AppendEscapedJSON(nil, text.Bytes()))
 }
 
 // Print writes text. It takes a reader that has gone, as head does, for one that has enough.

@@ -57,8 +57,8 @@ func (s *IDSet) All() iter.Seq[uint16] {
 type Inbound struct {
 	// Held has the ids of the QoS 2 messages that were delivered and await PUBREL.
 	Held IDSet
-	// Echoes is nil until the first QoS 2 message.
-	Echoes *Echoes
+	// Redeliveries is nil until the first QoS 2 message.
+	Redeliveries *Redeliveries
 
 	version  packet.Version
 	unsure   bool
@@ -68,8 +68,8 @@ type Inbound struct {
 
 // Attempt notes that a CONNECT is about to be sent.
 func (in *Inbound) Attempt() {
-	if in.Echoes != nil {
-		in.Echoes.Attempts = min(in.Echoes.Attempts+1, 2)
+	if in.Redeliveries != nil {
+		in.Redeliveries.Attempts = min(in.Redeliveries.Attempts+1, 2)
 	}
 }
 
@@ -78,7 +78,7 @@ func (in *Inbound) Connect(sent *packet.Connect, v Verdict) {
 	in.version, in.unsure = sent.Version, v == Unknown
 	in.maxAlias, in.aliases = sent.Props.Number(packet.TopicAliasMaximum, 0), nil
 	if !v.MayContinue() {
-		in.Held, in.Echoes = IDSet{}, nil
+		in.Held, in.Redeliveries = IDSet{}, nil
 	}
 }
 
@@ -98,8 +98,8 @@ func (in *Inbound) Receive(p *packet.Publish) (fresh bool, err error) {
 		// Where that is not known, a first sending must not be taken for one.
 		return in.unsure && !p.Dup, nil
 	}
-	in.Echoes.watchIDs(p)
-	return !in.Echoes.matches(p), nil
+	in.Redeliveries.watchIDs(p)
+	return !in.Redeliveries.matches(p), nil
 }
 
 func (in *Inbound) resolveAlias(p *packet.Publish) error {
@@ -130,11 +130,11 @@ func (in *Inbound) Accept(dst []byte, p *packet.Publish, fresh bool) []byte {
 	case 2:
 		ack.Kind = packet.PUBREC
 		in.Held.Add(p.ID)
-		if in.Echoes == nil {
-			in.Echoes = &Echoes{Marks: make([]uint16, EchoWindow)}
+		if in.Redeliveries == nil {
+			in.Redeliveries = &Redeliveries{Marks: make([]uint16, RedeliveryWindow)}
 		}
 		if fresh {
-			in.Echoes.remember(p, in.Held.Len())
+			in.Redeliveries.remember(p, in.Held.Len())
 		}
 	}
 	return ack.Append(dst, in.version)

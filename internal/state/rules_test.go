@@ -160,7 +160,7 @@ func TestEchoNeedsEverySign(t *testing.T) {
 		"echo":                 {[]uint16{65535, 1, 2}, 2, message(1, "on", true), false},
 		"first sending":        {[]uint16{1, 2}, 2, message(1, "on", false), true},
 		"other payload":        {[]uint16{1, 2}, 2, message(1, "off", true), true},
-		"other id":             {[]uint16{1, 2}, 2, message(1+EchoWindow, "on", true), true},
+		"other id":             {[]uint16{1, 2}, 2, message(1+RedeliveryWindow, "on", true), true},
 		"only one reconnect":   {[]uint16{1, 2}, 1, message(1, "on", true), true},
 		"broker reuses its id": {[]uint16{1, 1, 2}, 2, message(1, "on", true), true},
 	} {
@@ -179,7 +179,7 @@ func TestEchoNeedsEverySign(t *testing.T) {
 	}
 }
 
-func TestEchoesCoverAllThatWasInFlight(t *testing.T) {
+func TestRedeliveriesCoverAllThatWasInFlight(t *testing.T) {
 	var in Inbound
 	next := uint16(60_000) // so that the ids wrap
 	publish := func(id uint16, dup bool) *packet.Publish {
@@ -203,11 +203,11 @@ func TestEchoesCoverAllThatWasInFlight(t *testing.T) {
 		in.Attempt()
 		for _, id := range ids {
 			if fresh, _ := in.Receive(publish(id, true)); fresh {
-				t.Fatalf("with %d marks, the echo of %d counts as new", len(in.Echoes.Marks), id)
+				t.Fatalf("with %d marks, the echo of %d counts as new", len(in.Redeliveries.Marks), id)
 			}
 		}
 		if fresh, _ := in.Receive(publish(next+1, true)); !fresh {
-			t.Fatalf("with %d marks, the next message counts as an echo", len(in.Echoes.Marks))
+			t.Fatalf("with %d marks, the next message counts as an echo", len(in.Redeliveries.Marks))
 		}
 	}
 	wantEchoes(append(deliver(3000), deliver(3000)...))
@@ -215,8 +215,8 @@ func TestEchoesCoverAllThatWasInFlight(t *testing.T) {
 	for range 400 {
 		wantEchoes(append(deliver(100), deliver(100)...))
 	}
-	if len(in.Echoes.Marks) != EchoWindow {
-		t.Errorf("after a long calm there are %d marks", len(in.Echoes.Marks))
+	if len(in.Redeliveries.Marks) != RedeliveryWindow {
+		t.Errorf("after a long calm there are %d marks", len(in.Redeliveries.Marks))
 	}
 }
 

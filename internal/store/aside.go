@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"mqtk/internal/packet"
-	"mqtk/internal/record"
+	"mqtk/internal/render/jsonl"
 )
 
 // AsidePath is the file that takes the messages that were refused or dropped,
@@ -22,7 +22,7 @@ func (s *Session) setAside(messages []packet.Message) error {
 		return nil
 	}
 	var lines []byte
-	encoder := record.Encoder{Payload: record.Text}
+	encoder := jsonl.Encoder{Payload: jsonl.Text}
 	for i := range messages {
 		lines = append(encoder.Append(lines, time.Now(), &messages[i]), '\n')
 	}

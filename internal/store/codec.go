@@ -71,9 +71,9 @@ func parseIDs(data []byte) (ids state.IDSet, err error) {
 	return ids, nil
 }
 
-// appendEchoes writes nothing for nil. Otherwise: a u16, the last id; a byte
+// appendRedeliveries writes nothing for nil. Otherwise: a u16, the last id; a byte
 // each for the reuse of ids and the attempts; and a u16 for every mark.
-func appendEchoes(dst []byte, e *state.Echoes) []byte {
+func appendRedeliveries(dst []byte, e *state.Redeliveries) []byte {
 	if e == nil {
 		return dst
 	}
@@ -88,14 +88,14 @@ func appendEchoes(dst []byte, e *state.Echoes) []byte {
 	return dst
 }
 
-func parseEchoes(data []byte) (*state.Echoes, error) {
+func parseRedeliveries(data []byte) (*state.Redeliveries, error) {
 	if len(data) == 0 {
 		return nil, nil
 	}
-	if len(data)%2 != 0 || !state.IsEchoWindow(len(data)/2-2) {
+	if len(data)%2 != 0 || !state.IsRedeliveryWindow(len(data)/2-2) {
 		return nil, damage("its record of recent messages is broken")
 	}
-	e := &state.Echoes{Marks: make([]uint16, len(data)/2-2), LastID: binary.BigEndian.Uint16(data), ReusesIDs: data[2] != 0, Attempts: data[3]}
+	e := &state.Redeliveries{Marks: make([]uint16, len(data)/2-2), LastID: binary.BigEndian.Uint16(data), ReusesIDs: data[2] != 0, Attempts: data[3]}
 	for i := range e.Marks {
 		e.Marks[i] = binary.BigEndian.Uint16(data[4+2*i:])
 	}

@@ -41,13 +41,13 @@ func TestIDsRoundTrip(t *testing.T) {
 	}
 }
 
-func TestEchoesRoundTrip(t *testing.T) {
-	full := &state.Echoes{Marks: make([]uint16, 4*state.EchoWindow), LastID: 0xABCD, ReusesIDs: true, Attempts: 2}
+func TestRedeliveriesRoundTrip(t *testing.T) {
+	full := &state.Redeliveries{Marks: make([]uint16, 4*state.RedeliveryWindow), LastID: 0xABCD, ReusesIDs: true, Attempts: 2}
 	for i := range full.Marks {
 		full.Marks[i] = uint16(i*61 + 1)
 	}
-	for _, echoes := range []*state.Echoes{nil, {Marks: make([]uint16, state.EchoWindow)}, full} {
-		got, err := parseEchoes(appendEchoes(nil, echoes))
+	for _, echoes := range []*state.Redeliveries{nil, {Marks: make([]uint16, state.RedeliveryWindow)}, full} {
+		got, err := parseRedeliveries(appendRedeliveries(nil, echoes))
 		equal(t, "error", err, nil)
 		equal(t, "echoes", got, echoes)
 	}
@@ -70,8 +70,8 @@ func TestBrokenBlobsAreDamage(t *testing.T) {
 		"run from id 0":       errorOf(parseIDs([]byte{0, 0, 0, 1})),
 		"run that goes down":  errorOf(parseIDs([]byte{0, 5, 0, 4})),
 		"runs that overlap":   errorOf(parseIDs([]byte{0, 1, 0, 5, 0, 5, 0, 6})),
-		"echoes cut short":    errorOf(parseEchoes(make([]byte, 3+2*state.EchoWindow))),
-		"echoes with surplus": errorOf(parseEchoes(make([]byte, 5+2*state.EchoWindow))),
+		"echoes cut short":    errorOf(parseRedeliveries(make([]byte, 3+2*state.RedeliveryWindow))),
+		"echoes with surplus": errorOf(parseRedeliveries(make([]byte, 5+2*state.RedeliveryWindow))),
 	} {
 		if _, ok := errors.AsType[damage](err); !ok {
 			t.Errorf("%s: got %v", name, err)

@@ -14,16 +14,16 @@ import (
 
 // progress is the packed columns of the table of that name, and room to pack them again.
 type progress struct {
-	packedIDs, packedEchoes, packedFlows []byte
-	spareIDs, spareEchoes                []byte
-	spareFlows                           []Flow
+	packedIDs, packedRedeliveries, packedFlows []byte
+	spareIDs, spareRedeliveries                []byte
+	spareFlows                                 []Flow
 }
 
 func (s *Session) readProgress() {
 	found := false
 	s.db.query(`SELECT batches, held_ids, echoes, flows FROM progress`, func(row *sqlite3.Stmt) {
 		found, s.batches = true, row.ColumnInt64(0)
-		s.packedIDs, s.packedEchoes, s.packedFlows = row.ColumnBlob(1, nil), row.ColumnBlob(2, nil), row.ColumnBlob(3, nil)
+		s.packedIDs, s.packedRedeliveries, s.packedFlows = row.ColumnBlob(1, nil), row.ColumnBlob(2, nil), row.ColumnBlob(3, nil)
 	})
 	if !found {
 		s.db.fail(damage("its record of progress is missing"))
@@ -50,19 +50,19 @@ func (s *Session) requeueFlowsBehindOutbox() {
 
 func (s *Session) unpackInbound() (in state.Inbound, err error) {
 	if in.Held, err = parseIDs(s.packedIDs); err == nil {
-		in.Echoes, err = parseEchoes(s.packedEchoes)
+		in.Redeliveries, err = parseRedeliveries(s.packedRedeliveries)
 	}
 	return in, err
 }
 
 func (s *Session) packInbound(in *state.Inbound) (changed bool) {
-	ids, echoes := appendIDs(s.spareIDs[:0], &in.Held), appendEchoes(s.spareEchoes[:0], in.Echoes)
-	s.spareIDs, s.spareEchoes, s.packedIDs, s.packedEchoes = s.packedIDs, s.packedEchoes, ids, echoes
-	return !bytes.Equal(ids, s.spareIDs) || !bytes.Equal(echoes, s.spareEchoes)
+	ids, echoes := appendIDs(s.spareIDs[:0], &in.Held), appendRedeliveries(s.spareRedeliveries[:0], in.Redeliveries)
+	s.spareIDs, s.spareRedeliveries, s.packedIDs, s.packedRedeliveries = s.packedIDs, s.packedRedeliveries, ids, echoes
+	return !bytes.Equal(ids, s.spareIDs) || !bytes.Equal(echoes, s.spareRedeliveries)
 }
 
 func (s *Session) writeProgress() {
-	s.db.exec(`UPDATE progress SET batches = ?, held_ids = ?, echoes = ?, flows = ?`, s.batches, s.packedIDs, s.packedEchoes, s.packedFlows)
+	s.db.exec(`UPDATE progress SET batches = ?, held_ids = ?, echoes = ?, flows = ?`, s.batches, s.packedIDs, s.packedRedeliveries, s.packedFlows)
 }
 
 // Load returns a copy of the session for a client.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 )
 
@@ -16,7 +16,7 @@ import (
 const date = "2026-12-21"
 
 // Pages returns the content of each page by the name of its file.
-func Pages(root *config.Command) map[string]string {
+func Pages(root *cli.Command) map[string]string {
 	pages := map[string]string{root.Name + ".1": overview(root), root.Name + "-config.5": profileFile(root)}
 	for _, c := range root.Commands {
 		pages[root.Name+"-"+c.Name+".1"] = family(root, c)
@@ -26,11 +26,11 @@ func Pages(root *config.Command) map[string]string {
 
 // named is a command and all the words that call it.
 type named struct {
-	*config.Command
+	*cli.Command
 	name string
 }
 
-func walk(prefix string, c *config.Command) []named {
+func walk(prefix string, c *cli.Command) []named {
 	all := []named{{c, strings.TrimSpace(prefix + " " + c.Name)}}
 	for _, sub := range c.Commands {
 		all = append(all, walk(all[0].name, sub)...)
@@ -38,11 +38,11 @@ func walk(prefix string, c *config.Command) []named {
 	return all
 }
 
-func flagsOf(commands []named) (flags []*config.Flag) {
+func flagsOf(commands []named) (flags []*cli.Flag) {
 	for _, c := range commands {
 		for _, g := range c.Groups {
 			for _, f := range g.Flags {
-				if !slices.ContainsFunc(flags, func(known *config.Flag) bool { return known.Name == f.Name && known.Setting == f.Setting }) {
+				if !slices.ContainsFunc(flags, func(known *cli.Flag) bool { return known.Name == f.Name && known.Setting == f.Setting }) {
 					flags = append(flags, f)
 				}
 			}
@@ -51,19 +51,19 @@ func flagsOf(commands []named) (flags []*config.Flag) {
 	return flags
 }
 
-func settingsOf(commands []named) []*config.Flag {
-	return slices.DeleteFunc(flagsOf(commands), func(f *config.Flag) bool { return !f.Setting })
+func settingsOf(commands []named) []*cli.Flag {
+	return slices.DeleteFunc(flagsOf(commands), func(f *cli.Flag) bool { return !f.Setting })
 }
 
 func hasFlag(commands []named, name string) bool {
-	return slices.ContainsFunc(flagsOf(commands), func(f *config.Flag) bool { return f.Name == name })
+	return slices.ContainsFunc(flagsOf(commands), func(f *cli.Flag) bool { return f.Name == name })
 }
 
-func sameGroup(a, b config.Group) bool {
-	return a.Title == b.Title && slices.EqualFunc(a.Flags, b.Flags, func(x, y *config.Flag) bool { return x.Name == y.Name && x.Help == y.Help })
+func sameGroup(a, b cli.Group) bool {
+	return a.Title == b.Title && slices.EqualFunc(a.Flags, b.Flags, func(x, y *cli.Flag) bool { return x.Name == y.Name && x.Help == y.Help })
 }
 
-func overview(root *config.Command) string {
+func overview(root *cli.Command) string {
 	p := newPage(root.Name, 1, root.Summary)
 	p.section("SYNOPSIS")
 	p.line(bold(root.Name) + " " + italic("COMMAND") + " [" + italic("flags") + "]")
@@ -87,12 +87,12 @@ func overview(root *config.Command) string {
 }
 
 // family describes a command and those below it. Each group of flags stands once, with the commands that have it.
-func family(root, top *config.Command) string {
+func family(root, top *cli.Command) string {
 	p, commands := newPage(root.Name+"-"+top.Name, 1, top.Summary), walk(root.Name, top)
 	p.section("SYNOPSIS")
 	p.WriteString(".nf\n")
-	var examples []config.Example
-	var groups []config.Group
+	var examples []cli.Example
+	var groups []cli.Group
 	for _, c := range commands {
 		if c.Run != nil {
 			p.line(strings.TrimSpace(bold(c.name) + " [" + italic("flags") + "] " + escape(c.Args)))
@@ -103,7 +103,7 @@ func family(root, top *config.Command) string {
 			}
 		}
 		for _, g := range c.Groups {
-			if !slices.ContainsFunc(groups, func(known config.Group) bool { return sameGroup(known, g) }) {
+			if !slices.ContainsFunc(groups, func(known cli.Group) bool { return sameGroup(known, g) }) {
 				groups = append(groups, g)
 			}
 		}
@@ -119,16 +119,16 @@ func family(root, top *config.Command) string {
 	if len(groups) > 0 {
 		p.section("OPTIONS")
 	}
-	users := func(g config.Group) (names []string) {
+	users := func(g cli.Group) (names []string) {
 		for _, c := range commands {
-			if slices.ContainsFunc(c.Groups, func(own config.Group) bool { return sameGroup(own, g) }) {
+			if slices.ContainsFunc(c.Groups, func(own cli.Group) bool { return sameGroup(own, g) }) {
 				names = append(names, strings.TrimPrefix(c.name, root.Name+" "))
 			}
 		}
 		return names
 	}
 	// What is particular to a command comes before what they share.
-	slices.SortStableFunc(groups, func(a, b config.Group) int { return len(users(a)) - len(users(b)) })
+	slices.SortStableFunc(groups, func(a, b cli.Group) int { return len(users(a)) - len(users(b)) })
 	for _, g := range groups {
 		if p.subsection(g.Title); len(commands) > 1 {
 			p.paragraphs("Of " + strings.Join(users(g), ", ") + ".")
@@ -171,7 +171,7 @@ func (p *page) closing(commands []named, seeAlso string) {
 	p.paragraphs(seeAlso)
 }
 
-func profileFile(root *config.Command) string {
+func profileFile(root *cli.Command) string {
 	p := newPage(root.Name+"-config", 5, "profiles: names for sets of flags")
 	p.section("SYNOPSIS")
 	p.line(italic(files[0].term))

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"mqtk/internal/config"
+	"mqtk/internal/cli"
 )
 
 // page is a man(7) document.
@@ -81,7 +81,7 @@ func (p *page) literal(lines string) {
 
 func sentence(text string) string { return strings.ToUpper(text[:1]) + text[1:] }
 
-func (p *page) examples(examples []config.Example) {
+func (p *page) examples(examples []cli.Example) {
 	p.section("EXAMPLES")
 	for _, e := range examples {
 		p.paragraphs(strings.Replace(sentence(e.Purpose)+":", "?:", "?", 1))
@@ -89,7 +89,7 @@ func (p *page) examples(examples []config.Example) {
 	}
 }
 
-func (p *page) flags(flags []*config.Flag) {
+func (p *page) flags(flags []*cli.Flag) {
 	for _, f := range flags {
 		names := []string{bold("--" + f.Name)}
 		if f.Short != "" {

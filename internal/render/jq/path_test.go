@@ -1,0 +1,134 @@
+package jq
+
+import (
+	"bytes"
+	"encoding/json"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"mqtk/internal/output"
+	"mqtk/internal/render/jsonl"
+)
+
+func TestWhatIsAPath(t *testing.T) {
+	t.Parallel()
+	for _, expr := range []string{`.`, `.a`, `.a.b[0]."c"`, `.["a"].[1]`, `.a | .b`, `.a?.b?`} {
+		if !compile(t, expr).isPath {
+			t.Errorf("%s is not taken for a path", expr)
+		}
+	}
+	for _, expr := range []string{
+		`..`, `.a[]`, `.a[].b`, `.[1:]`, `.[-1]`, `.[1.5]`, `.[.a]`, `."\(.a)"`, `.["a\(1)"]`, `.["ab"[1:]]`, `.[0,1]`,
+		`.a, .b`, `.a // .b`, `.a as $x | .b`, `.a | length`, `-.a`, `.a = 1`, `.[@base64 "a"]`, `"a"`, `$ENV.a`,
+	} {
+		if compile(t, expr).isPath {
+			t.Errorf("%s is taken for a path", expr)
+		}
+	}
+}
+
+func TestPathDoesNotAllocate(t *testing.T) {
+	format := compile(t, `.payload.temp`).Format(t.Context(), output.Stream{}, jsonl.Auto, false, nil)
+	p, dst := message(reading), []byte(nil)
+	if n := testing.AllocsPerRun(100, func() { dst = format(dst[:0], arrival, p) }); n != 0 || string(dst) != "21.5\n" {
+		t.Errorf("got %q with %v allocations", dst, n)
+	}
+}
+
+func pick(r *rand.Rand, from ...string) string { return from[r.IntN(len(from))] }
+
+func randomJSON(r *rand.Rand, depth int) string {
+	kind := r.IntN(5)
+	if depth == 0 || kind == 0 {
+		return pick(r, `null`, `null`, `true`, `false`, `0`, `-1.50e+3`, `123456789012345678901234567890`, `""`, `"a"`,
+			`"}],:\"{["`, `"\\"`, `"\u0041\/\n"`, `"é"`, `"\ud83d\ude00"`, "\"\x7f\"", "\"\u0085\u202e\"")
+	}
+	parts := make([]string, r.IntN(6))
+	for i := range parts {
+		if parts[i] = pick(r, "", " ") + randomJSON(r, depth-1); kind > 1 {
+			parts[i] = pick(r, `"a"`, `"a"`, `"\u0061"`, `"b"`, `"ab"`, `""`, `"\""`, `"\\\""`, `"é"`, `"payload"`) + ":" + parts[i]
+		}
+	}
+	if kind > 1 {
+		return "{" + strings.Join(parts, ",") + "}"
+	}
+	return "[" + strings.Join(parts, ",") + "]"
+}
+
+func randomPath(r *rand.Rand) string {
+	expr := ".payload"
+	if r.IntN(8) == 0 {
+		expr = pick(r, ". | .topic", ".qos", ".encoding", ".properties", ".[0]")
+	}
+	for range r.IntN(4) {
+		expr += pick(r, `.a`, `.a`, `.a?`, ` | .a`, `.b`, `."é"`, `[""]`, `."\""`, `["\\\""]`, `.payload`, `[0]`, `[1]?`, `[4]`)
+	}
+	return expr
+}
+
+// comparePaths runs an expression on the bytes and through gojq.
+func comparePaths(t *testing.T, s settings, expr string, payloads ...string) {
+	t.Helper()
+	fast := compile(t, expr)
+	if !fast.isPath {
+		t.Fatalf("%s is not taken for a path", expr)
+	}
+	general := *fast
+	general.isPath = false
+	got, gotWarnings := s.run(t.Context(), fast, payloads...)
+	want, wantWarnings := s.run(t.Context(), &general, payloads...)
+	if got != want || !slices.Equal(gotWarnings, wantWarnings) {
+		t.Fatalf("%s with %+v on %q:\ngot  %q %q\nwant %q %q", expr, s, payloads, got, gotWarnings, want, wantWarnings)
+	}
+}
+
+// compareInput reads the line for a payload here and with encoding/json.
+func compareInput(t *testing.T, in *input, payload string) {
+	t.Helper()
+	line := new(jsonl.Encoder).Append(nil, arrival, &message(payload).Message)
+	var want any
+	decoder := json.NewDecoder(bytes.NewReader(line))
+	decoder.UseNumber()
+	if err := decoder.Decode(&want); err != nil {
+		t.Fatal(err)
+	}
+	if got := in.read(line); !reflect.DeepEqual(got, want) {
+		t.Fatalf("%s:\ngot  %#v\nwant %#v", line, got, want)
+	}
+	in.release()
+}
+
+func TestPathEqualsGeneral(t *testing.T) {
+	t.Parallel()
+	r := rand.New(rand.NewPCG(7, 1))
+	for range 1000 {
+		payloads := []string{pick(r, "", "text \"", "\xff", `"\ud800"`)}
+		for range 10 {
+			payloads = append(payloads, randomJSON(r, 3))
+		}
+		comparePaths(t, settings{raw: r.IntN(2) == 0, terminal: r.IntN(2) == 0}, randomPath(r), payloads...)
+	}
+}
+
+func TestInputEqualsEncodingJSON(t *testing.T) {
+	t.Parallel()
+	r := rand.New(rand.NewPCG(7, 2))
+	var in input
+	for range 500 {
+		compareInput(t, &in, randomJSON(r, 1+r.IntN(6)))
+	}
+}
+
+func FuzzPath(f *testing.F) {
+	r := rand.New(rand.NewPCG(7, 3))
+	for seed := range uint64(20) {
+		f.Add(randomJSON(r, 2), seed)
+	}
+	f.Fuzz(func(t *testing.T, payload string, seed uint64) {
+		comparePaths(t, settings{raw: seed&1 != 0, terminal: seed&2 != 0}, randomPath(rand.New(rand.NewPCG(seed, 0))), payload)
+		compareInput(t, new(input), payload)
+	})
+}

@@ -1,0 +1,118 @@
+package jsonl
+
+import (
+	"encoding/base64"
+	"strconv"
+	"time"
+	"unicode/utf8"
+
+	"mqtk/internal/packet"
+)
+
+const timeLayout = "2006-01-02T15:04:05.000000Z"
+
+// Encoder writes messages as lines that jq can read, whatever their payload.
+// The zero value is ready for use.
+type Encoder struct {
+	// Payload is Auto, or Text or Base64 to force that encoding. A payload that
+	// is not UTF-8 is written as Base64 in any case, so that nothing is lost.
+	Payload Encoding
+
+	at      time.Time
+	opening []byte // the line up to the topic, for the time at
+}
+
+// Append adds the line for m, received at the given time, to dst. It leaves a
+// zero time out, and adds no newline.
+func (e *Encoder) Append(dst []byte, at time.Time, m *packet.Message) []byte {
+	if e.opening == nil || !at.Equal(e.at) {
+		e.at = at
+		if e.opening = append(e.opening[:0], '{'); !at.IsZero() {
+			e.opening = append(at.UTC().AppendFormat(append(e.opening, `"time":"`...), timeLayout), `",`...)
+		}
+		e.opening = append(e.opening, `"topic":`...)
+	}
+	dst = AppendString(append(dst, e.opening...), m.Topic)
+	dst = append(append(dst, `,"qos":`...), '0'+m.QoS)
+	if m.Retain {
+		dst = append(dst, `,"retain":true`...)
+	} else {
+		dst = append(dst, `,"retain":false`...)
+	}
+	if len(m.Props) > 0 {
+		if with := AppendProperties(append(dst, `,"properties":`...), m.Props); with[len(with)-2] != '{' {
+			dst = with
+		}
+	}
+	return append(e.appendPayload(dst, m.Payload), '}')
+}
+
+func (e *Encoder) appendPayload(dst, payload []byte) []byte {
+	if e.Payload != Text && e.Payload != Base64 {
+		s := scanner{src: payload, out: append(dst, `,"encoding":"json","payload":`...)}
+		if s.document() && !s.upsetsJQ {
+			return s.out
+		}
+		dst = s.out[:len(dst)]
+	}
+	if e.Payload != Base64 && utf8.Valid(payload) {
+		return AppendString(append(dst, `,"encoding":"text","payload":`...), payload)
+	}
+	return appendBase64(append(dst, `,"encoding":"base64","payload":`...), payload)
+}
+
+func appendBase64(dst, data []byte) []byte {
+	return append(base64.StdEncoding.AppendEncode(append(dst, '"'), data), '"')
+}
+
+// AppendProperties adds a JSON object, in the order of the wire. A list stands where its first entry does.
+func AppendProperties(dst []byte, ps packet.Properties) []byte {
+	var written uint64
+	dst = append(dst, '{')
+	for p := range ps.All() {
+		// An alias means something only on the connection that it came over.
+		if p.ID == packet.TopicAlias || written&(1<<p.ID) != 0 {
+			continue
+		}
+		if written != 0 {
+			dst = append(dst, ',')
+		}
+		written |= 1 << p.ID
+		switch p.ID {
+		case packet.UserProperty:
+			dst = appendList(appendKey(dst, userProperties), ps, p.ID)
+		case packet.SubscriptionID:
+			dst = appendList(appendKey(dst, subscriptionIDs), ps, p.ID)
+		default:
+			dst = appendPropertyValue(appendKey(dst, p.ID.String()), p)
+		}
+	}
+	return append(dst, '}')
+}
+
+func appendKey(dst []byte, name string) []byte {
+	return append(append(append(dst, '"'), name...), '"', ':')
+}
+
+func appendList(dst []byte, ps packet.Properties, id packet.PropertyID) []byte {
+	separator := byte('[')
+	for p := range ps.All() {
+		if p.ID == id {
+			dst, separator = appendPropertyValue(append(dst, separator), p), ','
+		}
+	}
+	return append(dst, ']')
+}
+
+func appendPropertyValue(dst []byte, p packet.Property) []byte {
+	switch p.ID.Kind() {
+	case packet.KindString:
+		return AppendString(dst, p.Value)
+	case packet.KindBinary:
+		return appendBase64(dst, p.Value)
+	case packet.KindPair:
+		dst = AppendString(append(dst, '['), p.Key)
+		return append(AppendString(append(dst, ','), p.Value), ']')
+	}
+	return strconv.AppendUint(dst, uint64(p.Number), 10)
+}

@@ -1,0 +1,164 @@
+// Package topictree gathers topics into a tree of bounded size, and draws it.
+package topictree
+
+import (
+	"bytes"
+	"math"
+	"strings"
+	"time"
+
+	"mqtk/internal/packet"
+)
+
+const (
+	// MaxTopics and MaxNameBytes bound a tree. Messages on further topics are only counted.
+	MaxTopics    = 200_000
+	MaxNameBytes = 32 << 20
+	// ValueBytes is how much of a payload is kept.
+	ValueBytes = 128
+	// halfLife is how quickly the recent rate forgets.
+	halfLife = 3 * time.Second
+)
+
+// Totals are the figures of a topic, or their sums over a branch.
+type Totals struct {
+	Topics   int
+	Retained int   // topics that came with a retained message, and were not cleared since
+	Messages int64 // the retained ones included
+	Live     int64 // the messages that were not sent as retained ones
+	Size     int64 // of the last payload
+	recent   float64
+}
+
+func (t *Totals) add(other Totals, sign int) {
+	t.Topics += sign * other.Topics
+	t.Retained += sign * other.Retained
+	t.Messages += int64(sign) * other.Messages
+	t.Live += int64(sign) * other.Live
+	t.Size += int64(sign) * other.Size
+	t.recent += float64(sign) * other.recent
+}
+
+// node is a topic, a fork, or both. Levels that are neither have no node, so
+// there are at most two nodes for each topic, however deep it is.
+type node struct {
+	path     string
+	children map[string]*node // by their first level below path
+	own      Totals
+	total    Totals // as of the last sum
+	value    []byte
+}
+
+// Tree is the topics seen so far. The zero value is empty.
+type Tree struct {
+	// Untracked is the messages on topics for which there was no room.
+	Untracked Totals
+
+	root              node
+	topics, nameBytes int
+	recentSeconds     float64
+}
+
+// Add counts a message, and keeps the start of its payload.
+func (t *Tree) Add(m *packet.Message) {
+	figures := &t.Untracked
+	if n := t.find(m.Topic); n != nil {
+		figures = &n.own
+		n.own.Size, n.value = int64(len(m.Payload)), append(n.value[:0], m.Payload[:min(len(m.Payload), ValueBytes)]...)
+		if m.Retain {
+			n.own.Retained = 1
+		} else if len(m.Payload) == 0 {
+			n.own.Retained = 0
+		}
+	}
+	if figures.Messages++; !m.Retain {
+		figures.Live++
+		figures.recent++
+	}
+}
+
+// find returns the node of a topic, which it adds if need be, or nil if there is no room.
+func (t *Tree) find(name []byte) *node {
+	parent, start := &t.root, 0
+	for {
+		level, _, _ := bytes.Cut(name[start:], []byte{'/'})
+		child, shared := parent.children[string(level)], 0
+		if child != nil {
+			shared = sharedLevels(child.path, name, start+len(level))
+			if shared == len(child.path) && shared < len(name) {
+				parent, start = child, shared+1
+				continue
+			}
+			if shared == len(child.path) && child.own.Topics > 0 {
+				return child
+			}
+		}
+		if t.topics == MaxTopics || t.nameBytes+len(name) > MaxNameBytes {
+			return nil
+		}
+		t.topics, t.nameBytes = t.topics+1, t.nameBytes+len(name)
+		if child != nil && shared < len(child.path) {
+			fork := &node{path: child.path[:shared]}
+			fork.adopt(child, shared+1)
+			child = parent.adopt(fork, start)
+		}
+		if child == nil {
+			child = parent.adopt(&node{path: string(name)}, start)
+		} else if shared < len(name) {
+			child = child.adopt(&node{path: string(name)}, shared+1)
+		}
+		child.own.Topics = 1
+		return child
+	}
+}
+
+// sharedLevels returns the length of the whole levels with which both begin. It is at least known.
+func sharedLevels(path string, name []byte, known int) int {
+	for i := known; ; i++ {
+		if (i == len(path) || path[i] == '/') && (i == len(name) || name[i] == '/') {
+			known = i
+		}
+		if i == len(path) || i == len(name) || path[i] != name[i] {
+			return known
+		}
+	}
+}
+
+// adopt makes child, whose own levels begin at start, a child of n.
+func (n *node) adopt(child *node, start int) *node {
+	if n.children == nil {
+		n.children = map[string]*node{}
+	}
+	level, _, _ := strings.Cut(child.path[start:], "/")
+	n.children[level] = child
+	return child
+}
+
+// Sum brings the branches' figures up to date, and returns those of the whole
+// tree. passed is the time since the last call, by which recent rates fade.
+func (t *Tree) Sum(passed time.Duration) Totals {
+	fade := math.Exp2(-passed.Seconds() / halfLife.Seconds())
+	t.recentSeconds = (t.recentSeconds + passed.Seconds()) * fade
+	t.Untracked.recent *= fade
+	t.root.sum(fade)
+	all := t.root.total
+	all.add(t.Untracked, 1)
+	return all
+}
+
+func (n *node) sum(fade float64) {
+	n.own.recent *= fade
+	n.total = n.own
+	for _, child := range n.children {
+		child.sum(fade)
+		n.total.add(child.total, 1)
+	}
+}
+
+// RecentRate is the live messages a second, over the last few seconds before [Tree.Sum].
+func (t *Tree) RecentRate(of Totals) float64 {
+	if t.recentSeconds == 0 {
+		return 0
+	}
+	return max(of.recent, 0) / t.recentSeconds
+}

@@ -1,6 +1,0 @@
-//go:build !linux
-
-package transport
-
-// Nap does nothing: only on Linux is a sleep known to be short enough to pay.
-func Nap() {}
