@@ -6,7 +6,10 @@ import (
 	"os"
 )
 
+const mebibyte = 1 << 20
+
 // ReadFile returns a file's bytes as they are. It gives up at the limit, so an endless file cannot hang it.
+// A larger file gives an [*Error], together with the bytes up to and including the first one too many.
 func ReadFile(path string, limit int) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -22,9 +25,10 @@ func ReadAll(r io.Reader, limit int) ([]byte, error) {
 	if err != nil || len(data) <= limit {
 		return data, err
 	}
+
 	size := fmt.Sprint(limit, " bytes")
-	if limit%(1<<20) == 0 {
-		size = fmt.Sprint(limit>>20, " MiB")
+	if limit%mebibyte == 0 {
+		size = fmt.Sprint(limit/mebibyte, " MiB")
 	}
-	return nil, &Error{TooLong: true, detail: "it is larger than the limit of " + size}
+	return data, &Error{TooLong: true, detail: "it is larger than the limit of " + size}
 }

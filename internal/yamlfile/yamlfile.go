@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 
 	"gopkg.in/yaml.v3"
@@ -29,13 +28,9 @@ type source struct{ name, text string }
 
 // Load reads a file, and returns its top node.
 func Load(path string) (Node, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return Node{}, exit.Unreadable(path, err)
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxSize+1))
-	if err != nil {
+	data, err := textfile.ReadFile(path, maxSize)
+	// A file that is too large goes on to Parse, which names the line where the limit was passed.
+	if err != nil && len(data) <= maxSize {
 		return Node{}, exit.Unreadable(path, err)
 	}
 	return Parse(path, data)
