@@ -49,24 +49,21 @@ func (l *lab) listen(who identity, qos byte, filters ...string) (*inbox, error) 
 	for _, filter := range filters {
 		opts.Subscriptions.Wanted = append(opts.Subscriptions.Wanted, state.Subscription{Subscription: packet.Subscription{Filter: filter, QoS: qos}})
 	}
-	opts.Handler, opts.Notify = batchEnd{in}, func(event client.Event) {
-		switch e := event.(type) {
-		case client.Connected:
-			in.present = e.Present
-		case client.Subscribed:
-			for _, s := range e.Subscriptions {
-				in.granted = s.Granted
-			}
-		}
-	}
+	opts.Handler = batchEnd{in}
 	var err error
 	if in.Client, err = l.start(opts); err != nil {
 		return nil, err
 	}
 	l.atEnd(in.leave)
+	in.present = in.Connection().Present
+
 	ctx, cancel := context.WithTimeoutCause(l.ctx, l.patience, &missing{packet.SUBACK, l.patience})
 	defer cancel()
-	return in, in.Flush(ctx)
+	err = in.Flush(ctx)
+	for _, s := range in.Subscriptions() {
+		in.granted = s.Granted
+	}
+	return in, err
 }
 
 func (in *inbox) Message(p *packet.Publish) (full bool, err error) {

@@ -139,31 +139,30 @@ func (r *run) connectAll(ctx context.Context) error {
 }
 
 func (r *run) connect(ctx context.Context, m *member) (err error) {
-	m.opts.Connect.Version, m.opts.Notify = cmp.Or(packet.Version(r.version.Load()), m.opts.Connect.Version), r.notice
+	m.opts.Connect.Version = cmp.Or(packet.Version(r.version.Load()), m.opts.Connect.Version)
 	m.client, err = client.Connect(ctx, m.opts)
 	_, refused := errors.AsType[*client.RejectedError](err)
-	if m.tried = !refused && (err == nil || r.connected.Load() > 0); err != nil {
+	m.tried = !refused && (err == nil || r.connected.Load() > 0)
+	if err != nil {
 		return err
 	}
-	if r.connected.Add(1); m.publisher != nil {
+	r.version.Store(uint32(m.client.Connection().Limits.Version))
+	r.connected.Add(1)
+	if m.publisher != nil {
 		m.publisher.client = m.client
 	}
+
 	ctx, cancel := context.WithTimeoutCause(ctx, m.opts.Timeout, exit.Lost.Errorf("the broker sent no SUBACK within %v", m.opts.Timeout))
 	defer cancel()
-	return m.client.Flush(ctx)
-}
-
-func (r *run) notice(event client.Event) {
-	switch e := event.(type) {
-	case client.Connected:
-		r.version.Store(uint32(e.Limits.Version))
-	case client.Subscribed:
-		for _, s := range e.Subscriptions {
-			if s.Granted < s.QoS {
-				r.warn(fmt.Sprintf("the broker granted the subscribers QoS %d, not %d", s.Granted, s.QoS))
-			}
+	if err := m.client.Flush(ctx); err != nil {
+		return err
+	}
+	for _, s := range m.client.Subscriptions() {
+		if s.Granted < s.QoS {
+			r.warn(fmt.Sprintf("the broker granted the subscribers QoS %d, not %d", s.Granted, s.QoS))
 		}
 	}
+	return nil
 }
 
 // firstLoss returns why a client has ended, if one has.
