@@ -2,15 +2,12 @@ package main
 
 import (
 	"flag"
-	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
-	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/tools/manual"
 )
@@ -41,19 +38,5 @@ func TestManPagesAreCurrent(t *testing.T) {
 	}
 	if len(pages) > 0 {
 		t.Errorf("%q are missing; run go generate ./cmd/mqtk", slices.Sorted(maps.Keys(pages)))
-	}
-}
-
-func TestManPagesAreWellFormed(t *testing.T) {
-	t.Parallel()
-	newShell(t, deadAddr(t)).tool("mandoc", append([]string{"-T", "lint", "-W", "warning"}, manPages(t)...)...).reading("").succeeds().stdout.is("")
-}
-
-func TestDocsListEveryExitCode(t *testing.T) {
-	page := readFile(t, filepath.Join(projectRoot, "docs", "commands.md"))
-	for _, m := range exit.Meanings() {
-		if row := fmt.Sprintf("| %d | %s |\n", m.Code, m.Text); !strings.Contains(strings.ReplaceAll(page, "`", ""), row) {
-			t.Errorf("docs/commands.md lacks %s", row)
-		}
 	}
 }

@@ -22,7 +22,7 @@ func TestShortSoak(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it takes", short.duration)
 	}
-	mqtk, err := mqtttest.Build(t.Context(), t.TempDir())
+	mqtk, err := mqtttest.Build(t.Context(), t.TempDir(), mqtttest.Release)
 	if err != nil {
 		t.Fatal(err)
 	}

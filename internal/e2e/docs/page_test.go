@@ -1,0 +1,157 @@
+//go:build unix
+
+package docs_test
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+
+	"mqtk/internal/e2e"
+)
+
+// A page shows commands in blocks marked "console". In one, "$ " starts a
+// command, "> " continues it, and "# " is a cue: something that happens
+// meanwhile. The rest is stdout and stderr, where "..." stands for any part of a line.
+
+// pageBlock is one such block, named by the heading above it.
+type pageBlock struct {
+	heading string
+	steps   []pageStep
+}
+
+// pageStep is a command or a cue.
+type pageStep struct{ place, command, cue, output string }
+
+// pageEnv is what a block runs in.
+type pageEnv struct {
+	*e2e.Shell
+	hosts map[string]string // an address for each name that follows -h
+	cues  map[string]func()
+}
+
+// runPage runs each block of a page in a bash of its own, in an empty directory,
+// and wants every command to succeed and to print what the page shows.
+func runPage(t *testing.T, path string, setUp func(t *testing.T, block pageBlock) pageEnv) {
+	t.Helper()
+	blocks, err := readPage(path, e2e.ReadFile(t, path))
+	e2e.Must(t, err)
+	for _, block := range blocks {
+		e2e.Parallel(t, block.heading, func(t *testing.T) { e2e.Must(t, setUp(t, block).run(block)) })
+	}
+}
+
+func readPage(path, text string) (blocks []pageBlock, err error) {
+	var heading, fence string
+	for i, line := range strings.Split(strings.ReplaceAll(text, "\r\n", "\n"), "\n") {
+		switch {
+		case strings.HasPrefix(line, "```") && fence != "":
+			fence = ""
+		case strings.HasPrefix(line, "```"):
+			if fence = line; fence == "```console" {
+				blocks = append(blocks, pageBlock{heading: heading})
+			}
+		case fence == "" && strings.HasPrefix(line, "#"):
+			heading = strings.TrimLeft(line, "# ")
+		case fence == "```console":
+			if err := blocks[len(blocks)-1].add(fmt.Sprintf("%s:%d", path, i+1), line); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if len(blocks) == 0 {
+		return nil, fmt.Errorf("%s has no console block", path)
+	}
+	return blocks, nil
+}
+
+func (b *pageBlock) add(place, line string) error {
+	switch last := len(b.steps) - 1; {
+	case strings.HasPrefix(line, "$ "):
+		b.steps = append(b.steps, pageStep{place: place, command: line[2:]})
+	case strings.HasPrefix(line, "# "):
+		b.steps = append(b.steps, pageStep{place: place, cue: line[2:]})
+	case last < 0 || b.steps[last].command == "":
+		return fmt.Errorf("%s: output with no command", place)
+	case strings.HasPrefix(line, "> ") && b.steps[last].output == "":
+		b.steps[last].command += "\n" + line[2:]
+	default:
+		b.steps[last].output += line + "\n"
+	}
+	return nil
+}
+
+func (b pageBlock) mentions(text string) bool {
+	for _, step := range b.steps {
+		if strings.Contains(step.command, text) {
+			return true
+		}
+	}
+	return false
+}
+
+func (s pageEnv) run(block pageBlock) error {
+	bash := s.Tool("bash", "-o", "pipefail")
+	bash.Cmd.Dir, bash.Cmd.SysProcAttr = s.T.TempDir(), &syscall.SysProcAttr{Setpgid: true}
+	bash.Start()
+	defer func() { _ = syscall.Kill(-bash.Cmd.Process.Pid, syscall.SIGKILL) }() // with whatever a failure left running
+
+	end := pageStep{place: "a background command of " + block.heading, command: `for job in $(jobs -p); do wait $job || echo "exit $?"; done`}
+	for _, step := range append(block.steps[:len(block.steps):len(block.steps)], end) {
+		if step.command == "" {
+			if s.cues[step.cue] == nil {
+				return fmt.Errorf("%s: the test does not know the cue %q", step.place, step.cue)
+			}
+			s.cues[step.cue]()
+			continue
+		}
+		command, err := s.withAddresses(step.command)
+		if err != nil {
+			return fmt.Errorf("%s: %w", step.place, err)
+		}
+		bash.Send("{ " + command + "\n} < /dev/null 2>&1; echo \"<<exit $?>>\"\n")
+		ran := bash.Stdout.Await(`(?s)\A(.*?)<<exit (\d+)>>\n`)
+		shown := regexp.MustCompile(`\A` + strings.ReplaceAll(regexp.QuoteMeta(step.output), `\.\.\.`, `.*`) + `\z`)
+		if output, code := ran[1], ran[2]; code != "0" || !shown.MatchString(output) {
+			return fmt.Errorf("%s: exit code %s, and the output\n%sThe page shows\n%s", step.place, code, output, step.output)
+		}
+	}
+	return nil
+}
+
+var pageHost = regexp.MustCompile(` (?:-h|--host) (\S+)`)
+
+// withAddresses keeps a page from reaching any broker but the test's own.
+func (s pageEnv) withAddresses(command string) (_ string, err error) {
+	return pageHost.ReplaceAllStringFunc(command, func(flag string) string {
+		name := pageHost.FindStringSubmatch(flag)[1]
+		if s.hosts[name] == "" {
+			err = fmt.Errorf("the test has no broker named %q", name)
+		}
+		return " -h " + s.hosts[name]
+	}), err
+}
+
+func TestStalePageFails(t *testing.T) {
+	t.Parallel()
+	for lines, want := range map[string]string{
+		"$ echo one two\none ...":        ``,
+		"$ echo 'a\n> b'\na\nb":          ``,
+		"$ true\n$ echo new\nold":        `page.md:4: exit code 0, and the output`,
+		"$ echo surprise >&2":            `surprise`,
+		"$ printf 'a\\nb\\n'\n...":       `The page shows`,
+		"$ false | true":                 `exit code 1`,
+		"$ { sleep 0.2; echo late; } &":  `late`,
+		"# it rains":                     `does not know the cue`,
+		"$ echo -h elsewhere\n-h a.test": `no broker named "elsewhere"`,
+	} {
+		blocks, err := readPage("page.md", "# Title\n```console\n"+lines+"\n```\n")
+		e2e.Must(t, err)
+		err = pageEnv{Shell: e2e.WithoutBroker(t)}.run(blocks[0])
+		if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("%q gave %v, want %q", lines, err, want)
+		}
+	}
+}

@@ -1,0 +1,68 @@
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"syscall"
+	"testing"
+
+	"golang.org/x/sys/unix"
+)
+
+// Terminal is the controlling terminal of a process, its stderr, and its stdin unless it reads something else.
+type Terminal struct {
+	t        *testing.T
+	keyboard *os.File
+	Screen   *Transcript
+}
+
+func (p *Process) OnTerminal() *Terminal {
+	t := p.T
+	t.Helper()
+	master, err := os.OpenFile("/dev/ptmx", os.O_RDWR|syscall.O_NOCTTY, 0)
+	Must(t, err)
+	t.Cleanup(func() { master.Close() })
+	Must(t, unix.IoctlSetPointerInt(int(master.Fd()), unix.TIOCSPTLCK, 0))
+	number, err := unix.IoctlGetInt(int(master.Fd()), unix.TIOCGPTN)
+	Must(t, err)
+	device, err := os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|syscall.O_NOCTTY, 0)
+	Must(t, err)
+	p.inherited = append(p.inherited, device)
+	p.Cmd.Stderr, p.Cmd.SysProcAttr = device, &syscall.SysProcAttr{Setsid: true, Setctty: true, Ctty: 2}
+	if p.Cmd.Stdin == nil {
+		p.Cmd.Stdin = device
+	}
+	if p.Cmd.Stdout == nil {
+		p.Cmd.Stdout = device
+	}
+	p.copying.Go(func() { _, _ = io.Copy(p.Stderr, master) }) // it ends with an error when the process closes the device
+	p.Start()
+	return &Terminal{t: t, keyboard: master, Screen: p.Stderr}
+}
+
+// WithStdoutOnTerminal has stdout on the screen too.
+func (p *Process) WithStdoutOnTerminal() *Terminal {
+	p.Cmd.Stdout, p.Cmd.Env = nil, append(slices.Clone(p.Cmd.Env), "TERM=xterm", "NO_COLOR=1")
+	return p.OnTerminal()
+}
+
+func (term *Terminal) Press(keys string) {
+	term.t.Helper()
+	_, err := term.keyboard.WriteString(keys)
+	Must(term.t, err)
+}
+
+func (term *Terminal) Echoes() bool {
+	state, err := unix.IoctlGetTermios(int(term.keyboard.Fd()), unix.TCGETS)
+	Must(term.t, err)
+	return state.Lflag&unix.ECHO != 0
+}
+
+func (term *Terminal) Answer(question, keys string) {
+	term.t.Helper()
+	term.Screen.Await(question + `: \z`)
+	Eventually(term.t, "the echo is off", func() bool { return !term.Echoes() })
+	term.Press(keys)
+}
