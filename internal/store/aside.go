@@ -9,6 +9,7 @@ import (
 
 	"mqtk/internal/packet"
 	"mqtk/internal/render/jsonl"
+	"mqtk/internal/state"
 )
 
 // AsidePath is the file that takes the messages that were refused or dropped,
@@ -16,28 +17,33 @@ import (
 // the user's, and outlives the session.
 func (s *Session) AsidePath() string { return strings.TrimSuffix(s.Path(), ".db") + ".aside.jsonl" }
 
-// setAside must return before the messages are deleted.
+// setAside appends messages to the aside file. Delete them from the session only after it has succeeded.
 func (s *Session) setAside(messages []packet.Message) error {
 	if len(messages) == 0 {
 		return nil
 	}
+
 	var lines []byte
 	encoder := jsonl.Encoder{Payload: jsonl.Text}
 	for i := range messages {
-		lines = append(encoder.Append(lines, time.Now(), &messages[i]), '\n')
+		lines = encoder.Append(lines, time.Now(), &messages[i])
+		lines = append(lines, '\n')
 	}
-	file, err := os.OpenFile(s.AsidePath(), os.O_RDWR|os.O_CREATE, 0o600)
+
+	path := s.AsidePath()
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
-		return failure(s.AsidePath(), err)
+		return failure(path, err)
 	}
-	if err = cmp.Or(appendWhole(file, lines), file.Close()); err == nil {
-		s.SetAside += len(messages)
-		syncDirectory(s.AsidePath())
+	if err := cmp.Or(appendWhole(file, lines), file.Close()); err != nil {
+		return failure(path, err)
 	}
-	return failure(s.AsidePath(), err)
+	s.SetAside += len(messages)
+	syncDirectory(path)
+	return nil
 }
 
-// appendWhole leaves no part of a line if it fails, and joins nothing to a part that a crash has left.
+// appendWhole appends all of lines or none. If a crash has left half a line in the file, it starts a new line first.
 func appendWhole(file *os.File, lines []byte) error {
 	size, err := file.Seek(0, io.SeekEnd)
 	if err != nil {
@@ -47,9 +53,78 @@ func appendWhole(file *os.File, lines []byte) error {
 	if _, err := file.ReadAt(last, size-1); err == nil && last[0] != '\n' {
 		lines = append([]byte{'\n'}, lines...)
 	}
-	_, err = file.Write(lines)
-	if err = cmp.Or(err, file.Sync()); err != nil {
+
+	_, writeErr := file.Write(lines)
+	if err := cmp.Or(writeErr, file.Sync()); err != nil {
 		_ = file.Truncate(size) // the first failure is the one to report
+		return err
 	}
-	return err
+	return nil
+}
+
+// Drop sets aside the first n messages that the broker has not taken, and returns how many there were.
+func (s *Session) Drop(n int64) (dropped int64, err error) {
+	err = s.db.transact(func() {
+		outboxStart := s.lastFlowKey()
+		dropped = s.dropFlows(n)
+		dropped += s.dropQueued(outboxStart, n-dropped)
+		s.packFlows()
+		s.writeProgress()
+	})
+	return dropped, err
+}
+
+// dropFlows sets aside up to n of the messages that have a flow.
+func (s *Session) dropFlows(n int64) (dropped int64) {
+	var kept []Flow
+	for _, f := range s.Flows {
+		if dropped >= n || f.Step == state.AwaitPubcomp {
+			kept = append(kept, f)
+			continue
+		}
+		if s.copyAside(f.Key-1, 1) == 0 {
+			continue
+		}
+
+		dropped++
+		if f.Step == state.AwaitPubrec {
+			// The flow stays until its id is released. If the broker did get the
+			// PUBLISH, the open id would make it take a later message for a repeat.
+			f.Step = state.AwaitPubcomp
+			kept = append(kept, f)
+		} else {
+			s.db.exec(`DELETE FROM messages WHERE key = ?`, f.Key)
+		}
+	}
+	s.Flows = kept
+	return dropped
+}
+
+// dropQueued sets aside up to n of the messages that come after a key.
+func (s *Session) dropQueued(after, n int64) (dropped int64) {
+	for dropped < n {
+		last := s.copyAside(after, n-dropped)
+		if last == 0 {
+			break
+		}
+		s.db.exec(`DELETE FROM messages WHERE key > ? AND key <= ?`, after, last)
+		dropped += s.db.conn.Changes()
+	}
+	return dropped
+}
+
+// copyAside copies up to limit messages after a key into the aside file.
+// It returns the key of the last one, or 0 if there was none or the copy failed.
+func (s *Session) copyAside(after, limit int64) (last int64) {
+	var messages []packet.Message
+	s.readMessages(after, min(limit, pageMessages), func(key int64, m *packet.Message) {
+		messages = append(messages, m.Clone())
+		last = key
+	})
+
+	s.db.fail(s.setAside(messages))
+	if s.db.err != nil {
+		return 0
+	}
+	return last
 }

@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"mqtk/internal/state"
 )
@@ -14,90 +15,116 @@ type Flow struct {
 	Step state.Step
 }
 
-// appendFlows writes for each flow a varint, its key less the one before; a u16 id; and a step byte.
+// appendFlows writes three things for each flow: its key less the previous key
+// as a varint, its id as a u16, and its step as a byte.
 func appendFlows(dst []byte, flows []Flow) []byte {
-	var last int64
+	var lastKey int64
 	for _, f := range flows {
-		dst = append(binary.BigEndian.AppendUint16(binary.AppendUvarint(dst, uint64(f.Key-last)), f.ID), byte(f.Step))
-		last = f.Key
+		dst = binary.AppendUvarint(dst, uint64(f.Key-lastKey))
+		dst = binary.BigEndian.AppendUint16(dst, f.ID)
+		dst = append(dst, byte(f.Step))
+		lastKey = f.Key
 	}
 	return dst
 }
 
 func parseFlows(data []byte) (flows []Flow, err error) {
+	const idAndStepSize = 3
 	var ids state.IDSet
-	for last := int64(0); len(data) > 0; {
-		gap, size := binary.Uvarint(data)
-		if size <= 0 || len(data) < size+3 || gap == 0 || gap > math.MaxInt64-uint64(last) {
+	var lastKey int64
+	for len(data) > 0 {
+		gap, gapSize := binary.Uvarint(data)
+		if gapSize <= 0 || len(data) < gapSize+idAndStepSize || gap == 0 || gap > math.MaxInt64-uint64(lastKey) {
 			return nil, damage("its list of flows is broken")
 		}
-		f := Flow{last + int64(gap), binary.BigEndian.Uint16(data[size:]), state.Step(data[size+2])}
+		data = data[gapSize:]
+
+		f := Flow{Key: lastKey + int64(gap), ID: binary.BigEndian.Uint16(data), Step: state.Step(data[2])}
 		if f.ID == 0 || ids.Has(f.ID) || f.Step == state.Queued || f.Step >= state.Done {
 			return nil, damage("a flow has a bad id or step")
 		}
+		data = data[idAndStepSize:]
+
 		ids.Add(f.ID)
-		flows, data, last = append(flows, f), data[size+3:], f.Key
+		flows = append(flows, f)
+		lastKey = f.Key
 	}
 	return flows, nil
 }
 
-// appendIDs writes each run of ids as two u16, its first and its last.
+// appendIDs writes each run of consecutive ids as two u16: its first id and its last.
 func appendIDs(dst []byte, ids *state.IDSet) []byte {
 	start := len(dst)
 	for id := range ids.All() {
-		if end := len(dst) - 2; end > start && binary.BigEndian.Uint16(dst[end:]) == id-1 {
-			binary.BigEndian.PutUint16(dst[end:], id)
-		} else {
-			dst = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(dst, id), id)
+		runEnd := len(dst) - 2
+		if runEnd > start && binary.BigEndian.Uint16(dst[runEnd:]) == id-1 {
+			binary.BigEndian.PutUint16(dst[runEnd:], id)
+			continue
 		}
+		dst = binary.BigEndian.AppendUint16(dst, id)
+		dst = binary.BigEndian.AppendUint16(dst, id)
 	}
 	return dst
 }
 
 func parseIDs(data []byte) (ids state.IDSet, err error) {
-	if len(data)%4 != 0 {
+	const runSize = 4
+	if len(data)%runSize != 0 {
 		return ids, damage("its list of QoS 2 ids is broken")
 	}
-	for before := 0; len(data) > 0; data = data[4:] {
-		first, last := int(binary.BigEndian.Uint16(data)), int(binary.BigEndian.Uint16(data[2:]))
-		if first <= before || last < first {
+
+	previous := 0
+	for run := range slices.Chunk(data, runSize) {
+		first := int(binary.BigEndian.Uint16(run))
+		last := int(binary.BigEndian.Uint16(run[2:]))
+		if first <= previous || last < first {
 			return ids, damage("its QoS 2 ids are out of order")
 		}
 		for id := first; id <= last; id++ {
 			ids.Add(uint16(id))
 		}
-		before = last
+		previous = last
 	}
 	return ids, nil
 }
 
-// appendRedeliveries writes nothing for nil. Otherwise: a u16, the last id; a byte
-// each for the reuse of ids and the attempts; and a u16 for every mark.
-func appendRedeliveries(dst []byte, e *state.Redeliveries) []byte {
-	if e == nil {
+// appendRedeliveries writes the last id as a u16, a byte for the reuse of ids, a byte
+// for the attempts, and a u16 for every mark. For nil it writes nothing.
+func appendRedeliveries(dst []byte, r *state.Redeliveries) []byte {
+	if r == nil {
 		return dst
 	}
-	reuses := byte(0)
-	if e.ReusesIDs {
-		reuses = 1
+	reusesIDs := byte(0)
+	if r.ReusesIDs {
+		reusesIDs = 1
 	}
-	dst = append(binary.BigEndian.AppendUint16(dst, e.LastID), reuses, e.Attempts)
-	for _, mark := range e.Marks {
+
+	dst = binary.BigEndian.AppendUint16(dst, r.LastID)
+	dst = append(dst, reusesIDs, r.Attempts)
+	for _, mark := range r.Marks {
 		dst = binary.BigEndian.AppendUint16(dst, mark)
 	}
 	return dst
 }
 
 func parseRedeliveries(data []byte) (*state.Redeliveries, error) {
+	const headerSize = 4
 	if len(data) == 0 {
 		return nil, nil
 	}
-	if len(data)%2 != 0 || !state.IsRedeliveryWindow(len(data)/2-2) {
+	marks := (len(data) - headerSize) / 2
+	if len(data)%2 != 0 || !state.IsRedeliveryWindow(marks) {
 		return nil, damage("its record of recent messages is broken")
 	}
-	e := &state.Redeliveries{Marks: make([]uint16, len(data)/2-2), LastID: binary.BigEndian.Uint16(data), ReusesIDs: data[2] != 0, Attempts: data[3]}
-	for i := range e.Marks {
-		e.Marks[i] = binary.BigEndian.Uint16(data[4+2*i:])
+
+	r := &state.Redeliveries{
+		LastID:    binary.BigEndian.Uint16(data),
+		ReusesIDs: data[2] != 0,
+		Attempts:  data[3],
+		Marks:     make([]uint16, marks),
 	}
-	return e, nil
+	for i := range r.Marks {
+		r.Marks[i] = binary.BigEndian.Uint16(data[headerSize+2*i:])
+	}
+	return r, nil
 }

@@ -46,10 +46,10 @@ func TestRedeliveriesRoundTrip(t *testing.T) {
 	for i := range full.Marks {
 		full.Marks[i] = uint16(i*61 + 1)
 	}
-	for _, echoes := range []*state.Redeliveries{nil, {Marks: make([]uint16, state.RedeliveryWindow)}, full} {
-		got, err := parseRedeliveries(appendRedeliveries(nil, echoes))
+	for _, redeliveries := range []*state.Redeliveries{nil, {Marks: make([]uint16, state.RedeliveryWindow)}, full} {
+		got, err := parseRedeliveries(appendRedeliveries(nil, redeliveries))
 		equal(t, "error", err, nil)
-		equal(t, "echoes", got, echoes)
+		equal(t, "redeliveries", got, redeliveries)
 	}
 }
 
@@ -57,21 +57,21 @@ func errorOf[T any](_ T, err error) error { return err }
 
 func TestBrokenBlobsAreDamage(t *testing.T) {
 	for name, err := range map[string]error{
-		"flow cut short":      errorOf(parseFlows([]byte{1, 0, 1})),
-		"unfinished varint":   errorOf(parseFlows([]byte{0x80})),
-		"overlong varint":     errorOf(parseFlows(append(bytes.Repeat([]byte{0xFF}, 10), 1, 0, 1, 1))),
-		"key twice":           errorOf(parseFlows([]byte{1, 0, 1, 1, 0, 0, 2, 1})),
-		"key overflows":       errorOf(parseFlows(append(appendFlows(nil, []Flow{{math.MaxInt64, 1, state.AwaitPuback}}), 1, 0, 2, 1))),
-		"flow with id 0":      errorOf(parseFlows([]byte{1, 0, 0, 1})),
-		"flow id twice":       errorOf(parseFlows([]byte{1, 0, 7, 1, 1, 0, 7, 1})),
-		"queued flow":         errorOf(parseFlows([]byte{1, 0, 1, 0})),
-		"finished flow":       errorOf(parseFlows([]byte{1, 0, 1, 4})),
-		"run cut short":       errorOf(parseIDs([]byte{0, 1, 0})),
-		"run from id 0":       errorOf(parseIDs([]byte{0, 0, 0, 1})),
-		"run that goes down":  errorOf(parseIDs([]byte{0, 5, 0, 4})),
-		"runs that overlap":   errorOf(parseIDs([]byte{0, 1, 0, 5, 0, 5, 0, 6})),
-		"echoes cut short":    errorOf(parseRedeliveries(make([]byte, 3+2*state.RedeliveryWindow))),
-		"echoes with surplus": errorOf(parseRedeliveries(make([]byte, 5+2*state.RedeliveryWindow))),
+		"flow cut short":            errorOf(parseFlows([]byte{1, 0, 1})),
+		"unfinished varint":         errorOf(parseFlows([]byte{0x80})),
+		"overlong varint":           errorOf(parseFlows(append(bytes.Repeat([]byte{0xFF}, 10), 1, 0, 1, 1))),
+		"key twice":                 errorOf(parseFlows([]byte{1, 0, 1, 1, 0, 0, 2, 1})),
+		"key overflows":             errorOf(parseFlows(append(appendFlows(nil, []Flow{{math.MaxInt64, 1, state.AwaitPuback}}), 1, 0, 2, 1))),
+		"flow with id 0":            errorOf(parseFlows([]byte{1, 0, 0, 1})),
+		"flow id twice":             errorOf(parseFlows([]byte{1, 0, 7, 1, 1, 0, 7, 1})),
+		"queued flow":               errorOf(parseFlows([]byte{1, 0, 1, 0})),
+		"finished flow":             errorOf(parseFlows([]byte{1, 0, 1, 4})),
+		"run cut short":             errorOf(parseIDs([]byte{0, 1, 0})),
+		"run from id 0":             errorOf(parseIDs([]byte{0, 0, 0, 1})),
+		"run that goes down":        errorOf(parseIDs([]byte{0, 5, 0, 4})),
+		"runs that overlap":         errorOf(parseIDs([]byte{0, 1, 0, 5, 0, 5, 0, 6})),
+		"redeliveries cut short":    errorOf(parseRedeliveries(make([]byte, 3+2*state.RedeliveryWindow))),
+		"redeliveries with surplus": errorOf(parseRedeliveries(make([]byte, 5+2*state.RedeliveryWindow))),
 	} {
 		if _, ok := errors.AsType[damage](err); !ok {
 			t.Errorf("%s: got %v", name, err)

@@ -32,7 +32,7 @@ func foreign(pragmas string) func(*place) {
 func inJournal(script string) func(*place) {
 	return func(p *place) {
 		s := p.open()
-		p.must(s.db.transact(func() { s.db.script(script) }))
+		p.must(s.db.transact(func() { s.db.execScript(script) }))
 		p.kill(s)
 	}
 }
@@ -43,9 +43,10 @@ func use(s *Session, err error) error {
 		return err
 	}
 	defer s.Close()
-	if _, err = s.Load(); err == nil {
-		_, err = s.Messages(0, func(*packet.Message, int64) error { return nil })
+	if _, err := s.Load(); err != nil {
+		return err
 	}
+	_, err = s.Messages(0, func(*packet.Message, int64) error { return nil })
 	return err
 }
 
@@ -114,12 +115,14 @@ func TestDirectoryInPlaceOfTheFile(t *testing.T) {
 
 func (p *place) fillDisk(s *Session) {
 	p.Helper()
-	p.must(s.db.run(func() { s.db.script(fmt.Sprintf(`PRAGMA max_page_count = %d`, s.db.number(`PRAGMA page_count`))) }))
+	p.must(s.db.run(func() { s.db.execScript(fmt.Sprintf(`PRAGMA max_page_count = %d`, s.db.queryInt(`PRAGMA page_count`))) }))
 }
 
 func TestFullDiskKeepsWhatWasCommitted(t *testing.T) {
 	t.Parallel()
-	small, medium, large := message(1, "fits"), message(1, strings.Repeat("x", 5*pageSize)), message(1, strings.Repeat("x", 2*inlinePayload))
+	small := message(1, "fits")
+	medium := message(1, strings.Repeat("x", 5*pageSize))
+	large := message(1, strings.Repeat("x", 2*maxInlinePayload))
 	queue := func(m *packet.Message) func(*place, *Session) error {
 		return func(p *place, s *Session) error {
 			q := s.Queue()

@@ -3,8 +3,6 @@
 package store
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"io/fs"
 	"os"
@@ -13,11 +11,8 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"time"
 	"unicode"
 	"unicode/utf8"
-
-	"github.com/gofrs/flock"
 
 	"mqtk/internal/exit"
 )
@@ -110,113 +105,6 @@ func (d Dir) Missing(name string) *exit.Error {
 	return exit.Usage.Errorf("no session %q; the sessions are: %s", name, strings.Join(names, ", "))
 }
 
-// InUse reports whether a process holds the session's lock.
-func (d Dir) InUse(name string) bool {
-	probe := flock.New(d.Path(name)+lockSuffix, flock.SetFlag(os.O_RDONLY))
-	defer probe.Close()
-	free, err := probe.TryRLock()
-	return err == nil && !free
-}
-
-// Lock is the right to change one session. The system frees it when the process dies.
-type Lock struct {
-	dir  Dir
-	name string
-	file *flock.Flock
-}
-
-const (
-	lockPoll = 5 * time.Millisecond
-	// leastLockWait outlasts another process's [Dir.InUse].
-	leastLockWait = 200 * time.Millisecond
-)
-
-// Lock waits up to wait for the session, which need not exist yet.
-func (d Dir) Lock(ctx context.Context, name string, wait time.Duration) (*Lock, error) {
-	if err := os.MkdirAll(d.sessions(), 0o700); err != nil {
-		return nil, failure(d.sessions(), err)
-	}
-	waiting, cancel := context.WithTimeout(ctx, max(wait, leastLockWait))
-	defer cancel()
-	for {
-		file := flock.New(d.Path(name) + lockSuffix)
-		_, err := file.TryLockContext(waiting, lockPoll)
-		switch {
-		case err == nil && stillThere(file):
-			return &Lock{d, name, file}, nil
-		case err == nil:
-			_ = file.Close()
-		case ctx.Err() != nil:
-			return nil, context.Cause(ctx)
-		case waiting.Err() != nil:
-			return nil, exit.Store.Errorf("session %q is in use by another process (%s)", name, d.Path(name)).
-				WithHint("stop that one, wait for it with --lock-wait, or use another session name")
-		default:
-			return nil, failure(file.Path(), err)
-		}
-	}
-}
-
-// stillThere is false for a lock file that its last holder removed while we waited.
-func stillThere(file *flock.Flock) bool {
-	held, heldErr := file.Stat()
-	named, namedErr := os.Stat(file.Path())
-	return heldErr == nil && namedErr == nil && os.SameFile(held, named)
-}
-
-// Unlock frees the session.
-func (l *Lock) Unlock() {
-	if !l.dir.Exists(l.name) {
-		_ = os.Remove(l.file.Path()) // a leftover does no harm
-	}
-	_ = l.file.Close()
-}
-
-// Remove deletes the session's files. Close the session first.
-func (l *Lock) Remove() error { return removeFiles(l.dir.Path(l.name)) }
-
-func removeFiles(path string) error { return remove(path, "", walSuffix, shmSuffix, tailSuffix) }
-
-func remove(path string, suffixes ...string) error {
-	for _, suffix := range suffixes {
-		if err := os.Remove(path + suffix); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return failure(path+suffix, err)
-		}
-	}
-	return nil
-}
-
-// Create makes the session with what fill saves into it, replacing any that
-// exists. It appears whole or not at all, so an empty file is always damage.
-func (l *Lock) Create(fill func(*Session) error) error {
-	path := l.dir.Path(l.name)
-	draft := path + "-new"
-	if err := removeFiles(draft); err != nil {
-		return err
-	}
-	defer removeFiles(draft) //nolint:errcheck // the next Create tries again
-	db, err := createDatabase(draft)
-	if err != nil {
-		return err
-	}
-	s := &Session{Name: l.name, db: db}
-	if err := cmp.Or(fill(s), db.foldJournal(), s.Close()); err != nil {
-		return err
-	}
-	// The old journal would be played into this file. Without it, the old file must be whole until the rename.
-	if old, err := openDatabase(path, true); err == nil {
-		old.abandon()
-	}
-	if err := remove(path, walSuffix, shmSuffix, tailSuffix); err != nil {
-		return err
-	}
-	if err := os.Rename(draft, path); err != nil {
-		return failure(path, err)
-	}
-	syncDirectory(path)
-	return nil
-}
-
 // syncDirectory makes a new file's name durable, on the systems that can.
 func syncDirectory(path string) {
 	if dir, err := os.Open(filepath.Dir(path)); err == nil {
@@ -224,9 +112,6 @@ func syncDirectory(path string) {
 		_ = dir.Close()
 	}
 }
-
-// Open opens the session for use.
-func (l *Lock) Open() (*Session, error) { return l.dir.open(l.name, true) }
 
 // Read opens the session as it is at this moment, for reading only. It takes no lock.
 func (d Dir) Read(name string) (*Session, error) { return d.open(name, false) }
@@ -245,7 +130,7 @@ func (d Dir) open(name string, write bool) (*Session, error) {
 		return nil, err
 	}
 	if write {
-		s.tail = readTail(d.Path(name)+tailSuffix, s.batches)
+		s.tail = readTail(s.tailPath(), s.batches)
 	}
 	return s, nil
 }

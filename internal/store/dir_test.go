@@ -150,7 +150,7 @@ func TestLockHoldsWhenItsFileWasRemovedMeanwhile(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		first, err := Dir(t.TempDir()).Lock(t.Context(), "s", 0)
 		equal(t, "error", err, nil)
-		time.AfterFunc(leastLockWait/3, first.Unlock) // with no session, that removes the file
+		time.AfterFunc(minLockWait/3, first.Unlock) // with no session, that removes the file
 		p := emptyPlace(t, string(first.dir))
 		wantFailure(t, errorOf(p.dir.Lock(t.Context(), "s", 0)), exit.Store, "is in use")
 	})

@@ -60,8 +60,15 @@ func (p *place) opened(s *Session, err error) *Session {
 	return s
 }
 
-func (p *place) open() *Session { p.Helper(); return p.opened(p.lock.Open()) }
-func (p *place) read() *Session { p.Helper(); return p.opened(p.dir.Read("s")) }
+func (p *place) open() *Session {
+	p.Helper()
+	return p.opened(p.lock.Open())
+}
+
+func (p *place) read() *Session {
+	p.Helper()
+	return p.opened(p.dir.Read("s"))
+}
 
 func (p *place) reopen(s *Session) *Session {
 	p.Helper()
@@ -69,7 +76,7 @@ func (p *place) reopen(s *Session) *Session {
 	return p.open()
 }
 
-// kill leaves the files as the death of the process would: with the journal not folded in.
+// kill leaves the files as the death of the process would: with no checkpoint made.
 func (p *place) kill(s *Session) {
 	p.Helper()
 	file, journal := p.bytes(p.path), p.bytes(p.path+walSuffix)

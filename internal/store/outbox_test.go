@@ -88,7 +88,7 @@ func TestPayloadsOfAnySize(t *testing.T) {
 	p := newPlace(t)
 	noise := make([]byte, sqliteMemory+1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
-	sizes := []int{len(noise), 0, inlinePayload, inlinePayload + 1, 1}
+	sizes := []int{len(noise), 0, maxInlinePayload, maxInlinePayload + 1, 1}
 	s := p.open()
 	for _, size := range sizes {
 		p.enqueue(s, packet.Message{Topic: []byte("t"), QoS: 1, Payload: noise[:size]})

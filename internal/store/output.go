@@ -1,7 +1,6 @@
 package store
 
 import (
-	"errors"
 	"io/fs"
 	"os"
 
@@ -16,13 +15,15 @@ type Output struct {
 
 	file     *os.File
 	identity fs.FileInfo
-	tailFile *os.File
-	latest   tail
-	scratch  []byte
+
+	// Only a session needs these. They are kept so that a batch allocates nothing.
+	tailFile    *os.File
+	lastTail    tail
+	encodedTail []byte
 }
 
-// OpenOutput opens or creates the file. With a session, which may be nil, a
-// batch that a crash left uncommitted is dealt with once the broker has answered.
+// OpenOutput opens or creates the file. The session may be nil. If there is one, and a crash
+// left its last batch uncommitted, the file is repaired once the broker has answered.
 func OpenOutput(path string, s *Session, warn func(text, hint string)) (*Output, error) {
 	o := &Output{path: path, warn: warn, session: s}
 	if err := o.open(); err != nil {
@@ -35,10 +36,11 @@ func OpenOutput(path string, s *Session, warn func(text, hint string)) (*Output,
 }
 
 func (o *Output) failure(err error) error {
-	if _, explained := errors.AsType[*exit.Error](err); explained || err == nil {
+	if !needsExplaining(err) {
 		return err
 	}
-	return exit.Failure.Errorf("cannot write to %s: %w", o.path, exit.WithoutPath(err)).WithHint("the messages that were not written were not acknowledged")
+	return exit.Failure.Errorf("cannot write to %s: %w", o.path, exit.WithoutPath(err)).
+		WithHint("the messages that were not written were not acknowledged")
 }
 
 func (o *Output) open() error {
@@ -55,8 +57,8 @@ func (o *Output) open() error {
 	return err
 }
 
-// follow opens the path again if the file was rotated or removed, and returns its size.
-func (o *Output) follow() (int64, error) {
+// reopenIfRotated opens the path again if the file was rotated or removed, and returns its size.
+func (o *Output) reopenIfRotated() (int64, error) {
 	if size, same := sizeIfSame(o.path, o.identity); same {
 		return size, nil
 	}
@@ -73,46 +75,52 @@ func (o *Output) Append(batch, unrepeatable []byte) error {
 		_, err := o.file.Write(batch)
 		return o.failure(err)
 	}
-	size, err := o.follow()
-	if err == nil && o.session != nil {
-		err = o.announce(size, batch, unrepeatable)
+
+	size, err := o.reopenIfRotated()
+	if err != nil {
+		return o.failure(err)
 	}
-	if err == nil {
-		err = o.write(batch)
+	if o.session != nil {
+		if err := o.recordTail(size, batch, unrepeatable); err != nil {
+			return err
+		}
 	}
-	return o.failure(err)
+	return o.failure(o.writeSynced(batch))
 }
 
-func (o *Output) write(data []byte) error {
+func (o *Output) writeSynced(data []byte) error {
 	if _, err := o.file.Write(data); err != nil {
 		return err
 	}
 	return o.file.Sync()
 }
 
-// announce notes beside the session what is about to be written, and where.
-func (o *Output) announce(size int64, batch, unrepeatable []byte) (err error) {
+// recordTail notes in a file beside the session what is about to be written, and where.
+func (o *Output) recordTail(start int64, batch, unrepeatable []byte) error {
 	s := o.session
 	if o.tailFile == nil {
-		path := s.Path() + tailSuffix
-		if o.tailFile, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o600); err != nil {
-			return failure(path, err)
+		file, err := os.OpenFile(s.tailPath(), os.O_WRONLY|os.O_CREATE, 0o600)
+		if err != nil {
+			return failure(s.tailPath(), err)
 		}
+		o.tailFile = file
 	}
-	o.latest, s.tail = tail{after: s.batches, file: fileID(o.identity), start: size, batch: batch, unrepeatable: unrepeatable}, &o.latest
-	o.scratch = s.tail.append(o.scratch[:0])
-	_, err = o.tailFile.WriteAt(o.scratch, 0)
+
+	o.lastTail = tail{batchesBefore: s.batches, fileID: fileID(o.identity), start: start, batch: batch, unrepeatable: unrepeatable}
+	s.tail = &o.lastTail
+	o.encodedTail = s.tail.append(o.encodedTail[:0])
+	_, err := o.tailFile.WriteAt(o.encodedTail, 0)
 	return failure(o.tailFile.Name(), err)
 }
 
-// EndLine ends a last line that someone left open, so that no message is joined to it.
+// EndLine adds a newline to a file that does not end in one, so that no message is joined to its last line.
 func (o *Output) EndLine() error {
-	size, err := o.follow()
+	size, err := o.reopenIfRotated()
 	if err != nil || size == 0 || !o.identity.Mode().IsRegular() {
 		return o.failure(err)
 	}
 	if last := o.readFrom(size-1, 1); len(last) == 1 && last[0] != '\n' {
-		return o.failure(o.write([]byte{'\n'}))
+		return o.failure(o.writeSynced([]byte{'\n'}))
 	}
 	return nil
 }

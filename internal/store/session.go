@@ -37,7 +37,7 @@ type Session struct {
 	Settings []Setting
 	client.Standing
 	Inbound state.Inbound
-	// Flows are for the first of the outgoing messages. The rest are the outbox.
+	// Flows belong to the first outgoing messages. The messages after those are the outbox.
 	Flows   []Flow
 	History []Connection // oldest first
 
@@ -48,8 +48,8 @@ type Session struct {
 	SetAside int
 
 	db      *database
-	lastKey int64
-	batches int64
+	lastKey int64 // of the newest outgoing message
+	batches int64 // how many were written to an output file and committed
 	progress
 
 	tail   *tail // a batch in an output file that is not committed
@@ -76,50 +76,87 @@ func timeAt(row *sqlite3.Stmt, column int) time.Time {
 	return time.Time{}
 }
 
+// read fills the fields from the file.
 func (s *Session) read() {
-	db := s.db
-	db.query(`SELECT created, broker, client_id, protocol, expiry, granted_expiry, held, unsure, unsettled, last_seen FROM session`,
-		func(row *sqlite3.Stmt) {
-			s.Created, s.Broker, s.ClientID = timeAt(row, 0), row.ColumnText(1), row.ColumnText(2)
-			s.Version, s.Expiry = packet.Version(row.ColumnInt(3)), uint32(row.ColumnInt64(4))
-			s.Belief = state.Belief{
-				Expiry: uint32(row.ColumnInt64(5)), Held: row.ColumnBool(6), Unsure: row.ColumnBool(7),
-				Unsettled: state.Verdict(row.ColumnText(8)), LastSeen: timeAt(row, 9),
-			}
-		})
+	s.readIdentity()
+	s.readSettings()
+	s.readSubscriptions()
+	s.readHistory()
+	s.readProgress()
+	s.lastKey = s.db.queryInt(`SELECT max(key) FROM messages`)
+}
+
+func (s *Session) readIdentity() {
+	const query = `SELECT created, broker, client_id, protocol, expiry, granted_expiry, held, unsure, unsettled, last_seen FROM session`
+	s.db.query(query, func(row *sqlite3.Stmt) {
+		s.Created = timeAt(row, 0)
+		s.Broker = row.ColumnText(1)
+		s.ClientID = row.ColumnText(2)
+		s.Version = packet.Version(row.ColumnInt(3))
+		s.Expiry = uint32(row.ColumnInt64(4))
+		s.Belief = state.Belief{
+			Expiry:    uint32(row.ColumnInt64(5)),
+			Held:      row.ColumnBool(6),
+			Unsure:    row.ColumnBool(7),
+			Unsettled: state.Verdict(row.ColumnText(8)),
+			LastSeen:  timeAt(row, 9),
+		}
+	})
+
 	if s.Broker == "" || s.ClientID == "" {
-		db.fail(damage("it names no broker or no client id"))
+		s.db.fail(damage("it names no broker or no client id"))
 	}
 	if s.Version != 0 && (s.Version < packet.V31 || s.Version > packet.V5) {
-		db.fail(damage("its protocol version is unknown"))
+		s.db.fail(damage("its protocol version is unknown"))
 	}
-	db.query(`SELECT name, value FROM settings ORDER BY position`, func(row *sqlite3.Stmt) {
-		s.Settings = append(s.Settings, Setting{row.ColumnText(0), row.ColumnText(1)})
+}
+
+func (s *Session) readSettings() {
+	s.db.query(`SELECT name, value FROM settings ORDER BY position`, func(row *sqlite3.Stmt) {
+		s.Settings = append(s.Settings, Setting{Name: row.ColumnText(0), Value: row.ColumnText(1)})
 	})
-	db.query(`SELECT filter, wanted, qos, no_local, retain_as_published, retain_handling, confirmed, granted
-		FROM subscriptions ORDER BY position`, func(row *sqlite3.Stmt) {
-		if topic.CheckFilter(row.ColumnText(0)) != nil || uint(row.ColumnInt(2)) > 2 || uint(row.ColumnInt(5)) > uint(packet.RetainNever) {
-			db.fail(damage("a subscription is broken"))
+}
+
+func (s *Session) readSubscriptions() {
+	const query = `SELECT filter, wanted, qos, no_local, retain_as_published, retain_handling, confirmed, granted
+		FROM subscriptions ORDER BY position`
+	s.db.query(query, func(row *sqlite3.Stmt) {
+		filter := row.ColumnText(0)
+		wanted := row.ColumnBool(1)
+		qos := uint(row.ColumnInt(2))
+		retainHandling := uint(row.ColumnInt(5))
+		if topic.CheckFilter(filter) != nil || qos > 2 || retainHandling > uint(packet.RetainNever) {
+			s.db.fail(damage("a subscription is broken"))
 		}
-		if !row.ColumnBool(1) {
-			s.Unwanted = append(s.Unwanted, row.ColumnText(0))
+
+		if !wanted {
+			s.Unwanted = append(s.Unwanted, filter)
 			return
 		}
 		s.Wanted = append(s.Wanted, state.Subscription{
 			Subscription: packet.Subscription{
-				Filter: row.ColumnText(0), QoS: byte(row.ColumnInt(2)), NoLocal: row.ColumnBool(3),
-				RetainAsPublished: row.ColumnBool(4), RetainHandling: packet.RetainHandling(row.ColumnInt(5)),
+				Filter:            filter,
+				QoS:               byte(qos),
+				NoLocal:           row.ColumnBool(3),
+				RetainAsPublished: row.ColumnBool(4),
+				RetainHandling:    packet.RetainHandling(retainHandling),
 			},
-			Confirmed: row.ColumnBool(6), Granted: byte(row.ColumnInt(7)),
+			Confirmed: row.ColumnBool(6),
+			Granted:   byte(row.ColumnInt(7)),
 		})
 	})
-	db.query(`SELECT at, protocol, present, verdict, action FROM history ORDER BY position`, func(row *sqlite3.Stmt) {
+}
+
+func (s *Session) readHistory() {
+	s.db.query(`SELECT at, protocol, present, verdict, action FROM history ORDER BY position`, func(row *sqlite3.Stmt) {
 		s.History = append(s.History, Connection{
-			timeAt(row, 0), packet.Version(row.ColumnInt(1)), row.ColumnBool(2), state.Verdict(row.ColumnText(3)), state.Policy(row.ColumnText(4)),
+			At:      timeAt(row, 0),
+			Version: packet.Version(row.ColumnInt(1)),
+			Present: row.ColumnBool(2),
+			Verdict: state.Verdict(row.ColumnText(3)),
+			Action:  state.Policy(row.ColumnText(4)),
 		})
 	})
-	s.readProgress()
-	s.lastKey = db.number(`SELECT max(key) FROM messages`)
 }
 
 // Save commits the fields.
@@ -129,7 +166,7 @@ func (s *Session) Save() error {
 		s.writeSettings()
 		s.writeHistory()
 		s.packInbound(&s.Inbound)
-		s.packedFlows = appendFlows(s.packedFlows[:0], s.Flows)
+		s.packFlows()
 		s.writeProgress()
 	})
 }
@@ -141,10 +178,12 @@ func (s *Session) writeSettings() {
 	}
 }
 
+// writeStanding writes the session's own row and its subscriptions.
 func (s *Session) writeStanding() {
 	b := s.Belief
 	s.db.exec(`REPLACE INTO session VALUES (1, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, millis(s.Created), s.Broker, s.ClientID,
 		int64(s.Version), int64(s.Expiry), int64(b.Expiry), b.Held, b.Unsure, string(b.Unsettled), millis(b.LastSeen))
+
 	s.db.exec(`DELETE FROM subscriptions`)
 	insert := func(w state.Subscription, wanted bool) {
 		s.db.exec(`INSERT INTO subscriptions VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)`, w.Filter, wanted,

@@ -13,8 +13,8 @@ import (
 // sample is what testdata/v1.db holds, with sampleMessages. That file is never
 // written again: a new format gets a file of its own, and must still read this one.
 func sample() *Session {
-	echoes := &state.Redeliveries{Marks: make([]uint16, 1024), LastID: 65535, ReusesIDs: true, Attempts: 2}
-	echoes.Marks[3], echoes.Marks[1023] = 0x1234, 0xFEDC
+	redeliveries := &state.Redeliveries{Marks: make([]uint16, 1024), LastID: 65535, ReusesIDs: true, Attempts: 2}
+	redeliveries.Marks[3], redeliveries.Marks[1023] = 0x1234, 0xFEDC
 	return &Session{
 		Name: "s", Created: time.UnixMilli(1700000000123), Broker: "mqtts://broker.example:8883", ClientID: "gerät-7", Expiry: 4294967295,
 		Settings: []Setting{{"username", "meter"}, {"alpn", "mqtt"}, {"alpn", ""}, {"will-payload", "\x00\xff"}},
@@ -27,7 +27,7 @@ func sample() *Session {
 			},
 			Unwanted: []string{"old/#", "gone"},
 		},
-		Inbound: state.Inbound{Held: idSet(3, 4, 5, 900, 65535), Redeliveries: echoes},
+		Inbound: state.Inbound{Held: idSet(3, 4, 5, 900, 65535), Redeliveries: redeliveries},
 		Flows:   []Flow{{1, 65534, state.AwaitPuback}, {2, 65535, state.AwaitPubcomp}, {3, 1, state.AwaitPubrec}},
 		History: []Connection{
 			{time.UnixMilli(1700000001000), packet.V31, false, state.Unknown, ""},
@@ -105,7 +105,11 @@ func TestEveryFieldComesBack(t *testing.T) {
 	p.wantSample(s)
 
 	s.Standing = client.Standing{Belief: state.Belief{Unsure: true}}
-	s.Created, s.Settings, s.Inbound, s.Flows, s.History = time.Time{}, nil, state.Inbound{}, nil, nil
+	s.Created = time.Time{}
+	s.Settings = nil
+	s.Inbound = state.Inbound{}
+	s.Flows = nil
+	s.History = nil
 	p.must(s.Save())
 	s = p.reopen(s)
 	equal(t, "standing", s.Standing, client.Standing{Belief: state.Belief{Unsure: true}})

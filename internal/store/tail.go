@@ -11,74 +11,105 @@ import (
 	"mqtk/internal/state"
 )
 
-// tail is a copy of the last batch written to an output file, made just before
-// the write. It is the proof that bytes past the committed end are ours to cut.
+// tail is a copy of the last batch written to an output file, made just before the write.
+// It proves that the bytes past the committed end are ours, and so may be cut.
 //
-// It is not synced. After kill -9 it is there all the same. After a power cut
-// it may not be, and then the batch is repeated rather than anything cut.
+// The copy is not synced. It survives kill -9 all the same. After a power cut
+// it may be missing, and then the batch is repeated and nothing is cut.
 type tail struct {
-	after               int64 // the session's count of batches when it was written
-	file                uint64
-	start               int64
-	batch, unrepeatable []byte
+	batchesBefore int64  // how many batches the session had committed
+	fileID        uint64 // of the output file
+	start         int64  // the batch's offset in that file
+	batch         []byte
+	unrepeatable  []byte // the part of the batch that came at QoS 0
 }
 
-// On disk: a CRC-32 of the rest; after, file, start and the two lengths as u64; the bytes.
-const tailHeader = 4 + 5*8
+// A tail file starts with a CRC-32 of the rest. Five u64 follow: batchesBefore, fileID,
+// start, and the lengths of batch and unrepeatable. Then come the bytes of those two.
+const tailHeaderSize = checksumSize + 5*8
+
+const checksumSize = 4
+
+func (s *Session) tailPath() string { return s.Path() + tailSuffix }
 
 func (t *tail) append(dst []byte) []byte {
-	dst = append(dst, 0, 0, 0, 0)
-	for _, n := range [...]uint64{uint64(t.after), t.file, uint64(t.start), uint64(len(t.batch)), uint64(len(t.unrepeatable))} {
-		dst = binary.BigEndian.AppendUint64(dst, n)
-	}
-	dst = append(append(dst, t.batch...), t.unrepeatable...)
-	binary.BigEndian.PutUint32(dst, crc32.ChecksumIEEE(dst[4:]))
+	dst = append(dst, 0, 0, 0, 0) // room for the checksum
+	dst = binary.BigEndian.AppendUint64(dst, uint64(t.batchesBefore))
+	dst = binary.BigEndian.AppendUint64(dst, t.fileID)
+	dst = binary.BigEndian.AppendUint64(dst, uint64(t.start))
+	dst = binary.BigEndian.AppendUint64(dst, uint64(len(t.batch)))
+	dst = binary.BigEndian.AppendUint64(dst, uint64(len(t.unrepeatable)))
+	dst = append(dst, t.batch...)
+	dst = append(dst, t.unrepeatable...)
+	binary.BigEndian.PutUint32(dst, crc32.ChecksumIEEE(dst[checksumSize:]))
 	return dst
 }
 
 // readTail returns nil unless the file holds a whole tail that was never committed.
 func readTail(path string, batches int64) *tail {
 	data, _ := os.ReadFile(path)
-	if len(data) < tailHeader {
+	if len(data) < tailHeaderSize {
 		return nil
 	}
-	field := func(i int) uint64 { return binary.BigEndian.Uint64(data[4+8*i:]) }
-	body, batch, unrepeatable := data[tailHeader:], field(3), field(4)
-	if int64(field(0)) != batches || batch > uint64(len(body)) || unrepeatable > uint64(len(body))-batch ||
-		binary.BigEndian.Uint32(data) != crc32.ChecksumIEEE(data[4:tailHeader+batch+unrepeatable]) {
+	field := func(i int) uint64 { return binary.BigEndian.Uint64(data[checksumSize+8*i:]) }
+	if int64(field(0)) != batches {
 		return nil
 	}
-	return &tail{batches, field(1), int64(field(2)), body[:batch], body[batch : batch+unrepeatable]}
+
+	// The file is written over without being shortened, so bytes of an older tail may follow.
+	body := data[tailHeaderSize:]
+	batchSize, unrepeatableSize := field(3), field(4)
+	if batchSize > uint64(len(body)) || unrepeatableSize > uint64(len(body))-batchSize {
+		return nil
+	}
+	bodySize := batchSize + unrepeatableSize
+	if binary.BigEndian.Uint32(data) != crc32.ChecksumIEEE(data[checksumSize:tailHeaderSize+bodySize]) {
+		return nil
+	}
+
+	return &tail{
+		batchesBefore: batches,
+		fileID:        field(1),
+		start:         int64(field(2)),
+		batch:         body[:batchSize],
+		unrepeatable:  body[batchSize:bodySize],
+	}
 }
 
 // HasOpenBatch reports a batch that may be in an output file, and was never committed.
-func (s *Session) HasOpenBatch() bool { return readTail(s.Path()+tailSuffix, s.batches) != nil }
+func (s *Session) HasOpenBatch() bool { return readTail(s.tailPath(), s.batches) != nil }
 
-// settleTail reports whether the commit of c makes the tail a thing of the
-// past, and first repairs the output file if that is the moment for it.
-func (s *Session) settleTail(c *client.Changes) (bool, error) {
+// settleTail reports whether the tail is no longer needed once c is committed.
+// If c opens the first connection after a crash, it repairs the output file first.
+func (s *Session) settleTail(c *client.Changes) (settled bool, err error) {
 	switch {
-	case c.Opened == nil && !c.Delivered, s.tail == nil:
+	case s.tail == nil:
 		return false, nil
 	case c.Delivered:
 		return true, nil
+	case c.Opened == nil:
+		return false, nil
 	}
+
 	resumed := c.Opened.Verdict == state.Resumed
 	if s.output == nil {
-		// A later run can cut while the broker has the messages, or complete them while the loss is on record.
-		return !resumed && (c.Standing == nil || c.Standing.Belief.Unsettled == ""), nil
+		// This run has no file to repair, so the tail is kept for a run that has. That run can
+		// cut the batch if the broker still has its messages, or complete it if their loss is on record.
+		lossOnRecord := c.Standing != nil && c.Standing.Belief.Unsettled != ""
+		return !resumed && !lossOnRecord, nil
 	}
 	if err := s.output.repair(s.tail, resumed); err != nil || resumed {
 		return true, s.output.failure(err)
 	}
-	// This connection made an empty session. After a crash before the commit,
-	// the next would find that present, and cut what nobody will send again.
-	return true, failure(s.Path()+tailSuffix, os.Truncate(s.Path()+tailSuffix, 0))
+
+	// This connection made an empty session on the broker. After a crash before the commit, the next
+	// run would find that session present, and cut messages that nobody will send again.
+	return true, failure(s.tailPath(), os.Truncate(s.tailPath(), 0))
 }
 
 // repair cuts the tail off if the broker will send it again, and otherwise makes it whole.
 func (o *Output) repair(t *tail, resumed bool) error {
-	size, err := o.follow()
+	size, err := o.reopenIfRotated()
 	if err != nil {
 		return err
 	}
@@ -95,21 +126,25 @@ func (o *Output) repair(t *tail, resumed bool) error {
 		want = t.unrepeatable
 	}
 	if missing, begun := bytes.CutPrefix(want, found); begun {
-		return o.write(missing)
+		return o.writeSynced(missing)
 	}
 	if err := os.Truncate(o.path, t.start); err != nil {
 		return err
 	}
-	return o.write(want)
+	return o.writeSynced(want)
 }
 
-// findTail returns the bytes from the tail's start on, if all of them are ours:
-// the beginning of its batch, or of what a repair was writing in its place.
+// findTail returns the output file's bytes from the tail's start on. They are ours if they
+// are the beginning of the batch, or of what an interrupted repair was writing in its place.
 func (o *Output) findTail(t *tail, size int64) (found []byte, ours bool) {
 	written := size - t.start
-	if fileID(o.identity) != t.file || written < 0 || written > int64(len(t.batch)) {
+	if fileID(o.identity) != t.fileID || written < 0 || written > int64(len(t.batch)) {
 		return nil, false
 	}
+
 	found = o.readFrom(t.start, int(written))
-	return found, len(found) == int(written) && (bytes.HasPrefix(t.batch, found) || bytes.HasPrefix(t.unrepeatable, found))
+	if len(found) != int(written) {
+		return found, false
+	}
+	return found, bytes.HasPrefix(t.batch, found) || bytes.HasPrefix(t.unrepeatable, found)
 }
