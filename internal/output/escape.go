@@ -9,8 +9,8 @@ import (
 // Escape returns text that cannot steer a terminal or start another line.
 func Escape(text string) string { return string(AppendEscaped(nil, []byte(text))) }
 
-// steers reports whether a terminal would act on r, or reorder the line for it.
-func steers(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }
+// isUnsafe reports whether a terminal would act on r, or reorder the line for it.
+func isUnsafe(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }
 
 // AppendEscaped is [Escape] for bytes.
 func AppendEscaped(dst, text []byte) []byte {
@@ -23,9 +23,9 @@ func AppendEscaped(dst, text []byte) []byte {
 			dst = append(dst, `\r`...)
 		case r == '\t':
 			dst = append(dst, `\t`...)
-		case size == 1 && (r == utf8.RuneError || steers(r)):
+		case size == 1 && (r == utf8.RuneError || isUnsafe(r)):
 			dst = fmt.Appendf(dst, `\x%02x`, text[0])
-		case steers(r):
+		case isUnsafe(r):
 			dst = fmt.Appendf(dst, `\u%04x`, r)
 		default:
 			dst = append(dst, text[:size]...)
@@ -39,7 +39,7 @@ func AppendEscaped(dst, text []byte) []byte {
 // terminal would act on. The result is the same JSON value.
 func AppendEscapedJSON(dst, json []byte) []byte {
 	for _, r := range string(json) {
-		if r >= 0x7F && steers(r) {
+		if r >= 0x7F && isUnsafe(r) {
 			dst = fmt.Appendf(dst, `\u%04x`, r)
 		} else {
 			dst = utf8.AppendRune(dst, r)

@@ -20,7 +20,7 @@ func (s Stream) ReaderGone() <-chan struct{} {
 	}
 	gone := make(chan struct{})
 	go func() {
-		watched := []unix.PollFd{{Fd: int32(s.file.Fd())}} // errors and hang-ups need no asking
+		watched := []unix.PollFd{{Fd: int32(s.file.Fd())}} // Poll reports errors and hang-ups without being asked to
 		for {
 			if _, err := unix.Poll(watched, -1); !errors.Is(err, unix.EINTR) {
 				break

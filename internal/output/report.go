@@ -37,7 +37,7 @@ func Field(label string, value ...Cell) []Cell { return append(Styled(Faint, lab
 // TextField is [Field] for plain text.
 func TextField(label, value string) []Cell { return Field(label, Cell{Text: value}) }
 
-// Bit words a flag as 0 or 1.
+// Bit writes a flag as 0 or 1.
 func Bit(set bool) string {
 	if set {
 		return "1"
@@ -77,7 +77,13 @@ func (r *Report) Line(cells ...Cell) {
 // Table adds rows in aligned columns. The last cell of a row takes no part in
 // the alignment of the others, and is wrapped if there is room for that.
 func (r *Report) Table(indent int, rows ...[]Cell) {
-	var widths []int
+	widths := columnWidths(rows)
+	for _, row := range rows {
+		r.tableRow(indent, widths, row)
+	}
+}
+
+func columnWidths(rows [][]Cell) (widths []int) {
 	for _, row := range rows {
 		for i, c := range row {
 			if i == len(widths) {
@@ -88,25 +94,32 @@ func (r *Report) Table(indent int, rows ...[]Cell) {
 			}
 		}
 	}
-	for _, row := range rows {
-		line, column := strings.Repeat(" ", indent), indent
-		for i, c := range row {
-			text := Escape(c.Text)
-			pad := Padding(text, widths[i])
-			switch {
-			case c.Right:
-				line += pad + r.to.Paint(c.Style, text)
-			case i < len(row)-1:
-				line += r.to.Paint(c.Style, text) + pad
-			case column+Columns(text) > Width && column <= Width*2/3:
-				line += r.to.Paint(c.Style, Wrap(text, column, Width))
-			default:
-				line += r.to.Paint(c.Style, text)
-			}
-			line, column = line+"  ", column+widths[i]+2
+	return widths
+}
+
+func (r *Report) tableRow(indent int, widths []int, row []Cell) {
+	const gap = "  "
+	line := strings.Repeat(" ", indent)
+	column := indent
+
+	for i, c := range row {
+		text := Escape(c.Text)
+		pad := Padding(text, widths[i])
+		switch {
+		case c.Right:
+			line += pad + r.to.Paint(c.Style, text)
+		case i < len(row)-1:
+			line += r.to.Paint(c.Style, text) + pad
+		case column+Columns(text) > Width && column <= Width*2/3:
+			line += r.to.Paint(c.Style, Wrap(text, column, Width))
+		default:
+			line += r.to.Paint(c.Style, text)
 		}
-		r.text.WriteString(strings.TrimRight(line, " ") + "\n")
+		line += gap
+		column += widths[i] + len(gap)
 	}
+
+	r.text.WriteString(strings.TrimRight(line, " ") + "\n")
 }
 
 // Print writes the report.
@@ -124,7 +137,7 @@ func (s Stream) PrintJSON(report any) error {
 	return s.Print(AppendEscapedJSON(nil, text.Bytes()))
 }
 
-// Print writes text. It takes a reader that has gone, as head does, for one that has enough.
+// Print writes text. A reader that has gone, as head does once it has enough, is no error.
 func (s Stream) Print(text []byte) error {
 	if _, err := s.Write(text); !IsClosedPipe(err) {
 		return WriteFailure(err)
@@ -132,7 +145,7 @@ func (s Stream) Print(text []byte) error {
 	return nil
 }
 
-// WriteFailure words a failed write to stdout. It returns nil for nil.
+// WriteFailure describes a failed write to stdout. It returns nil for nil.
 func WriteFailure(err error) error {
 	if err == nil {
 		return nil

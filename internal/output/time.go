@@ -7,7 +7,7 @@ import (
 	"mqtk/internal/packet"
 )
 
-// Span words a length of time in its two largest units, as in "45s", "3m20s" and "7d".
+// Span formats a length of time in its two largest units, as in "45s", "3m20s" and "7d".
 func Span(d time.Duration) string {
 	units := [...]struct {
 		size time.Duration
@@ -26,9 +26,10 @@ func Span(d time.Duration) string {
 	return fmt.Sprintf("%ds", d/time.Second)
 }
 
-// Brief words a short time to about three digits, as in "0.21 ms", "48 ms" and "6.01 s".
+// Brief formats a short time to about three digits, as in "0.21 ms", "48 ms" and "6.01 s".
 func Brief(d time.Duration) string {
-	switch ms := Milliseconds(d); {
+	ms := Milliseconds(d)
+	switch {
 	case d >= time.Second:
 		return fmt.Sprintf("%.2f s", d.Seconds())
 	case ms >= 100:
@@ -43,7 +44,7 @@ func Brief(d time.Duration) string {
 // Milliseconds is d as JSON reports give it, to the microsecond.
 func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
-// Expiry words a Session Expiry Interval.
+// Expiry formats a Session Expiry Interval.
 func Expiry(seconds uint32) string {
 	if seconds == packet.NeverExpires {
 		return "never"
@@ -53,7 +54,8 @@ func Expiry(seconds uint32) string {
 
 // When gives a local time, and how far it is from now.
 func When(t, now time.Time) string {
-	switch stamp := t.Local().Format(time.DateTime); {
+	stamp := t.Local().Format(time.DateTime)
+	switch {
 	case t.IsZero():
 		return "never"
 	case t.After(now):
