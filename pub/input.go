@@ -177,8 +177,8 @@ func (in *input) stream(ctx context.Context, m packet.Message, streams *output.S
 		// The batch ends when the input that was ready is used up.
 		BeforeRead: func() error { sendErr = to.Send(); return sendErr },
 	})
-	plain := jsonl.Record{Message: m}
-	parse := func(line []byte) (*jsonl.Record, error) { plain.Payload = line; return &plain, nil }
+	plain := jsonl.Line{Message: m}
+	parse := func(line []byte) (*jsonl.Line, error) { plain.Payload = line; return &plain, nil }
 	if in.source == fromJSON {
 		parse = in.jsonParser(m, lines, streams)
 	}
@@ -222,12 +222,12 @@ func onLine(lines *textfile.Lines, err error) error {
 }
 
 // jsonParser returns a parser that gives nil for a blank line.
-func (in *input) jsonParser(defaults packet.Message, lines *textfile.Lines, streams *output.Streams) func([]byte) (*jsonl.Record, error) {
+func (in *input) jsonParser(defaults packet.Message, lines *textfile.Lines, streams *output.Streams) func([]byte) (*jsonl.Line, error) {
 	var unknown string
 	var saidUnknown, saidQoS bool
 	var props packet.Properties
 	decoder := jsonl.Decoder{Defaults: defaults, Unknown: func(key string) { unknown = key }}
-	return func(line []byte) (*jsonl.Record, error) {
+	return func(line []byte) (*jsonl.Line, error) {
 		if len(bytes.TrimSpace(line)) == 0 {
 			return nil, nil
 		}

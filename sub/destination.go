@@ -37,7 +37,9 @@ func (o *options) destination(ctx context.Context, stop context.CancelCauseFunc,
 		}
 		d.out, d.close = output.Stream{}, func() { _ = p.file.Close() } // every write was synced
 	}
-	if p.renderer = o.renderer(ctx, d.out, streams); o.watch {
+	o.formats.OneRow = o.watch
+	p.renderer = o.renderer(ctx, d.out, streams)
+	if o.watch {
 		p.rows = render.Rows{}
 	}
 	return d, nil

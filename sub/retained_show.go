@@ -112,7 +112,7 @@ func (j *retainedJob) showText(ctx context.Context, found *retainedCensus, out *
 		return found.spool.each(retainedLines(ctx, out, render.Options{Verbose: true}, j.streams))
 	}
 	topics.Sum(0)
-	width, _ := topictree.Window(terminal)
+	width, _ := terminal.Window()
 	for _, line := range topictree.Values(terminal, topics.All(), width) {
 		if _, err := fmt.Fprintln(out, line); err != nil || ctx.Err() != nil {
 			return cmp.Or(err, context.Cause(ctx))

@@ -14,7 +14,7 @@ var layers = [][]string{
 	{"inspect/trace", "inspect/topics", "bench/scenario", "bench/page"},
 	{"bench/load"},
 	{"bench/result"},
-	{"internal/render"},
+	{"internal/render", "internal/dissect"},
 	{"internal/cli", "internal/connect"},
 	{"internal/config"},
 	{"internal/explain", "internal/store", "internal/render/template", "internal/render/jq", "internal/topictree", "internal/certs", "internal/yamlfile"},

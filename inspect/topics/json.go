@@ -36,40 +36,49 @@ type entry struct {
 func newEntry(r *topictree.Row, rate float64) entry {
 	e := entry{Topic: r.Name, Messages: r.Messages, Rate: rate, Size: r.Size, Retained: r.Retained > 0}
 	if r.Branch {
-		e.Topic, e.Topics = r.Name+"/#", r.Topics
+		e.Topic += "/#"
+		e.Topics = r.Topics
 		return e
 	}
+
 	value, cut := r.Text()
-	if e.Cut = cut; utf8.Valid(value) {
-		e.Encoding, e.Value = jsonl.Text.String(), new(string(value))
+	e.Cut = cut
+	if utf8.Valid(value) {
+		e.Encoding = jsonl.Text.String()
+		e.Value = new(string(value))
 	} else {
-		e.Encoding, e.Value = jsonl.Base64.String(), new(base64.StdEncoding.EncodeToString(value))
+		e.Encoding = jsonl.Base64.String()
+		e.Value = new(base64.StdEncoding.EncodeToString(value))
 	}
 	return e
 }
 
 // printJSON prints head with a line for each row, a part at a time, since the whole may be very large.
 func printJSON(out output.Stream, head report, rows []topictree.Row, rate func(topictree.Totals) float64) error {
-	const part = 64 << 10
-	var text, one bytes.Buffer
+	const partSize = 64 << 10
+	var text, indented bytes.Buffer
+
+	// The head is printed with an empty list, which is then opened again.
 	head.Topics = []entry{}
 	if err := (output.Stream{Writer: &text}).PrintJSON(head); err != nil {
 		return err
 	}
 	text.Truncate(bytes.LastIndexByte(text.Bytes(), ']'))
+
 	for i := range rows {
 		if i > 0 {
 			text.WriteByte(',')
 		}
 		text.WriteString("\n    ")
-		one.Reset()
-		if err := (output.Stream{Writer: &one}).PrintJSON(newEntry(&rows[i], rate(rows[i].Totals))); err != nil {
+		indented.Reset()
+		if err := (output.Stream{Writer: &indented}).PrintJSON(newEntry(&rows[i], rate(rows[i].Totals))); err != nil {
 			return err
 		}
-		if err := json.Compact(&text, one.Bytes()); err != nil {
+		if err := json.Compact(&text, indented.Bytes()); err != nil {
 			return err
 		}
-		if text.Len() >= part {
+
+		if text.Len() >= partSize {
 			if err := out.Print(text.Next(text.Len())); err != nil {
 				return err
 			}

@@ -2,7 +2,6 @@ package topics
 
 import (
 	"context"
-	"sync"
 	"time"
 
 	"mqtk/internal/client"
@@ -11,69 +10,23 @@ import (
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
-	"mqtk/internal/topictree"
 )
 
 const redrawEvery = 500 * time.Millisecond
 
-// survey is what has been heard so far.
-type survey struct {
-	*options
-	streams    *output.Streams
-	subscribed chan struct{}
-
-	mu              sync.Mutex
-	tree            topictree.Tree
-	started, summed time.Time
-	offline         bool
-	drawing         bool
-	untold          []client.Event // kept for when the screen is given back
-	narrator        explain.Narrator
-}
-
-func (s *survey) Message(p *packet.Publish) (full bool, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.tree.Add(&p.Message)
-	return false, nil
-}
-
-func (s *survey) Flush() error { return nil }
-
-func (s *survey) notify(event client.Event) {
-	const mostUntold = 100
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	_, s.offline = event.(client.Interrupted)
-	if _, ok := event.(client.Subscribed); ok && s.started.IsZero() {
-		s.started = time.Now()
-		s.summed = s.started
-		close(s.subscribed)
-	}
-	if !s.drawing {
-		s.narrator.Notify(event)
-	} else if len(s.untold) < mostUntold {
-		s.untold = append(s.untold, event)
-	}
-}
-
-func (s *survey) setDrawing(drawing bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, event := range s.untold {
-		s.narrator.Notify(event)
-	}
-	s.drawing, s.untold = drawing, nil
-}
-
 func run(ctx context.Context, o *options, streams *output.Streams) error {
-	s := &survey{options: o, streams: streams, subscribed: make(chan struct{}), narrator: explain.Narrator{Streams: streams}}
-	opts := o.client
-	opts.Handler, opts.Notify = s, s.notify
-	for _, filter := range o.filters {
-		opts.Subscriptions.Wanted = append(opts.Subscriptions.Wanted, state.Subscription{Subscription: packet.Subscription{Filter: filter}})
+	// Closing the client waits for its handler, so a --jq that is still at work is stopped first.
+	jqCtx, stopJQ := context.WithCancel(ctx)
+	defer stopJQ()
+	s := &survey{
+		options:    o,
+		streams:    streams,
+		subscribed: make(chan struct{}),
+		viewer:     o.payloads.Viewer(jqCtx),
+		narrator:   explain.Narrator{Streams: streams},
 	}
-	c, err := client.Connect(ctx, opts)
+
+	c, err := client.Connect(ctx, s.clientOptions())
 	if err != nil {
 		return explain.Failure(err)
 	}
@@ -84,12 +37,15 @@ func run(ctx context.Context, o *options, streams *output.Streams) error {
 	case <-ctx.Done():
 		_ = c.Close()
 		return context.Cause(ctx)
-	case <-time.After(opts.Timeout):
+	case <-time.After(o.client.Timeout):
+		stopJQ()
 		_ = c.Close()
-		return exit.Lost.Errorf("the broker did not answer the subscription within %v", opts.Timeout).WithHint("--connect-timeout waits longer")
+		return exit.Lost.Errorf("the broker did not answer the subscription within %v", o.client.Timeout).WithHint("--connect-timeout waits longer")
 	}
+
 	s.listen(ctx, c)
 	listened := time.Since(s.started)
+	stopJQ()
 	lost := c.Close()
 
 	// What was heard before a connection was lost for good is still reported.
@@ -99,28 +55,45 @@ func run(ctx context.Context, o *options, streams *output.Streams) error {
 	return explain.Failure(lost)
 }
 
+func (s *survey) clientOptions() client.Options {
+	opts := s.client
+	opts.Handler = s
+	opts.Notify = s.notify
+	for _, filter := range s.filters {
+		wanted := state.Subscription{Subscription: packet.Subscription{Filter: filter}}
+		opts.Subscriptions.Wanted = append(opts.Subscriptions.Wanted, wanted)
+	}
+	return opts
+}
+
 // listen waits for the end, and meanwhile draws the tree on a terminal.
 func (s *survey) listen(ctx context.Context, c *client.Client) {
+	out := s.streams.Out
 	var over, redraw <-chan time.Time
 	if s.duration > 0 {
 		over = time.After(s.duration)
 	}
-	// The packets that -d prints would tear the picture.
-	if out := s.streams.Out; out.Live && !s.json && (s.client.Trace == nil || !s.streams.Err.Terminal) {
+
+	debugOnScreen := s.client.Trace != nil && s.streams.Err.Terminal // the packets that -d prints would tear the picture
+	if out.Live && !s.json && !debugOnScreen {
 		s.setDrawing(true)
 		defer s.setDrawing(false)
-		defer takeScreen(out)()
+		giveBack := takeScreen(out)
+		defer giveBack()
 		redraw = time.After(redrawEvery / 5)
 	} else if s.duration == 0 && s.streams.Err.Terminal {
 		s.streams.Note("listening; Ctrl-C ends with the report")
 	}
-	for gone := s.streams.Out.ReaderGone(); ; redraw = time.After(redrawEvery) {
+
+	readerGone := out.ReaderGone()
+	for {
 		select {
 		case <-redraw:
-			drawScreen(s.streams.Out, s.frame(topictree.Window(s.streams.Out)))
+			drawScreen(out, s.frame(out.Window()))
+			redraw = time.After(redrawEvery)
 			continue
 		case <-over:
-		case <-gone:
+		case <-readerGone:
 		case <-ctx.Done():
 		case <-c.Done():
 		}

@@ -18,10 +18,12 @@ func takeScreen(out output.Stream) (giveBack func()) {
 // terminals differ about the width of some characters.
 func drawScreen(out output.Stream, lines []string) {
 	const home, eraseRest, eraseLine = "\x1b[H", "\x1b[J", "\x1b[K"
+	const wrapOff, wrapOn = "\x1b[?7l", "\x1b[?7h"
+
 	last := len(lines) - 1
 	var text strings.Builder
 	for _, line := range lines[:last] {
 		text.WriteString(eraseLine + line + "\r\n")
 	}
-	fmt.Fprint(out, "\x1b[?7l"+home+text.String()+eraseRest+lines[last]+"\x1b[?7h")
+	fmt.Fprint(out, wrapOff+home+text.String()+eraseRest+lines[last]+wrapOn)
 }

@@ -15,8 +15,10 @@ import (
 	"mqtk/internal/cli"
 	"mqtk/internal/client"
 	"mqtk/internal/connect"
+	"mqtk/internal/dissect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
+	"mqtk/internal/render"
 	"mqtk/internal/transport"
 )
 
@@ -25,6 +27,7 @@ var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 type options struct {
 	port       int
 	json       bool
+	payloads   render.Options
 	broker     client.Broker
 	timeout    time.Duration
 	maxPublish int
@@ -32,7 +35,8 @@ type options struct {
 
 // Command returns mqtk inspect trace.
 func Command(streams *output.Streams) *cli.Command {
-	o, connection := options{maxPublish: defaultMaxPacket}, connect.NewFlags()
+	o := options{maxPublish: dissect.DefaultMaxPacket}
+	connection := connect.NewFlags()
 	route := connection.RouteGroups()
 	for _, f := range route[0].Flags {
 		switch f.Name {
@@ -42,6 +46,11 @@ func Command(streams *output.Streams) *cli.Command {
 			f.Help = "show a larger PUBLISH without its payload (1M)"
 		}
 	}
+	flags := append([]*cli.Flag{
+		{Name: "listen", Arg: "PORT", Set: cli.Number(&o.port, 0, math.MaxUint16), Help: "the port for the client; 0 for a free one"},
+		{Name: "json", Set: cli.Switch(&o.json), Help: "print one JSON object a line"},
+	}, o.payloads.ViewFlags("what to show of a PUBLISH, as in .payload.temp; no result hides it")...)
+
 	return &cli.Command{
 		Name:    "trace",
 		Summary: "relay another client to the broker, and show every packet",
@@ -50,24 +59,28 @@ func Command(streams *output.Streams) *cli.Command {
 			"Passwords are masked. It runs until Ctrl-C.",
 		Examples: []cli.Example{
 			{Purpose: "watch a client that connects to 127.0.0.1:1884", Line: "mqtk inspect trace --listen 1884 -h broker"},
+			{Purpose: "read a client that sends CBOR", Line: "mqtk inspect trace --listen 1884 --decode cbor"},
 			{Purpose: "only the findings", Line: `mqtk inspect trace --listen 1884 --json | jq 'select(.type == "finding")'`},
 		},
-		Groups: slices.Concat([]cli.Group{{Title: "Flags", Flags: []*cli.Flag{
-			{Name: "listen", Arg: "PORT", Set: cli.Number(&o.port, 0, math.MaxUint16), Help: "the port for the client; 0 for a free one"},
-			{Name: "json", Set: cli.Switch(&o.json), Help: "print one JSON object a line"},
-		}}}, route),
+		Groups: slices.Concat([]cli.Group{{Title: "Flags", Flags: flags}}, route),
 		Run: func(ctx context.Context, call *cli.Call) error {
 			if !call.Has("listen") {
 				return exit.Usage.Errorf("no port to listen on").WithHint("add --listen 1884, and point the client at that port")
 			}
+			if err := o.payloads.Check(streams); err != nil {
+				return err
+			}
+
 			upstream, err := connection.Options(call, streams, 0)
 			if err != nil {
 				return err
 			}
-			o.broker, o.timeout = upstream.Broker, upstream.Timeout
+			o.broker = upstream.Broker
+			o.timeout = upstream.Timeout
 			if call.Has("max-packet") {
 				o.maxPublish = upstream.MaxPacket
 			}
+
 			listener, err := listen(ctx, &o)
 			if err != nil {
 				return err
@@ -112,24 +125,16 @@ func isOwnPort(ctx context.Context, o *options, port int) bool {
 func run(ctx context.Context, listener net.Listener, o *options, streams *output.Streams) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	spool, format := newSpool(streams), textFormat(streams.Out)
-	if o.json {
-		format = jsonFormat(streams.Out)
-	}
-	var connections, packets, findings int
+
+	spool := newSpool(streams)
+	printer := newPrinter(ctx, streams.Out, o)
 	var line []byte
-	r := &relay{options: o, streams: streams, spool: spool, watch: newWatch(func(e event) {
-		switch e.what.(type) {
-		case opened:
-			connections++
-		case frame:
-			packets++
-		case finding:
-			findings++
-		}
-		line = format(line[:0], e)
+	dissector := dissect.New(func(e dissect.Event) {
+		line = printer.append(line[:0], e)
 		spool.add(line)
-	})}
+	})
+
+	r := &relay{options: o, streams: streams, spool: spool, dissector: dissector}
 	served := make(chan struct{})
 	go func() {
 		defer close(served)
@@ -145,6 +150,7 @@ func run(ctx context.Context, listener net.Listener, o *options, streams *output
 	}
 	stop()
 	<-served
+
 	unwritten, err := spool.finish()
 	switch {
 	case readerGone || output.IsClosedPipe(err):
@@ -154,6 +160,6 @@ func run(ctx context.Context, listener net.Listener, o *options, streams *output
 	case unwritten > 0:
 		streams.Warn(fmt.Sprintf("stdout is not being read, so up to %s went unwritten", output.Count(unwritten, "line")), "")
 	}
-	streams.Note(fmt.Sprintf("traced %s, %s, %s", output.Count(connections, "connection"), output.Count(packets, "packet"), output.Count(findings, "finding")))
+	streams.Note(printer.summary())
 	return nil
 }

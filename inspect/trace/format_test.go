@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"mqtk/internal/dissect"
 	"mqtk/internal/mqtttest"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -30,7 +31,8 @@ func (s *scene) shows(got []byte, want ...string) {
 
 func TestJSONHasTheFieldsOfEachPacket(t *testing.T) {
 	t.Parallel()
-	s, method := newScene(t, packet.V5), packet.Properties{}.WithText(packet.AuthMethod, "m").WithText(packet.AuthData, "secret")
+	s := newScene(t, packet.V5)
+	method := packet.Properties{}.WithText(packet.AuthMethod, "m").WithText(packet.AuthData, "secret")
 	aliased := publish("a", `{"t": 1}`)
 	aliased.Props = number(packet.TopicAlias, 3).WithText(packet.ContentType, "c")
 	s.open().sends(&packet.Connect{Version: packet.V5, ClientID: "a", KeepAlive: 9, Props: method, Will: &publish("w", "\xff").Message,
@@ -80,7 +82,7 @@ func TestMalformedConnectKeepsItsPassword(t *testing.T) {
 		}
 		for _, data := range damaged {
 			s := newScene(t, v)
-			s.open().bytes(clientSide, data).closedBy(clientSide)
+			s.open().bytes(dissect.Client, data).closedBy(dissect.Client)
 			if all := string(s.text) + string(s.json); strings.Contains(all, password) || strings.Contains(all, base64.StdEncoding.EncodeToString([]byte(password))) {
 				t.Errorf("%q shows the password:\n%s", data, all)
 			}
@@ -88,18 +90,16 @@ func TestMalformedConnectKeepsItsPassword(t *testing.T) {
 	}
 }
 
-func TestPacketsAreFoundHoweverTheyAreSplit(t *testing.T) {
+func TestPacketsAreShownHoweverTheyAreSplit(t *testing.T) {
 	t.Parallel()
 	data := mqtttest.Encode(packet.V5, &packet.Connect{Version: packet.V5, ClientID: strings.Repeat("a", 200)},
-		publish("small", "x"), publish("above", strings.Repeat("x", 200)), publish("large", strings.Repeat("x", 3*headSize)), &packet.Pingreq{})
-	for _, size := range []int{1, 2, 3, 100, headSize, len(data)} {
+		publish("small", "x"), publish("above", strings.Repeat("x", 200)), publish("large", strings.Repeat("x", 12288)), &packet.Pingreq{})
+	for _, size := range []int{1, 2, 3, 100, 4096, len(data)} {
 		s := newScene(t, packet.V5)
 		s.maxPublish = 100
 		a := s.open()
 		for piece := range slices.Chunk(data, size) {
-			if held := len(a.bytes(clientSide, piece).conn.splitters[clientSide].pending); held > headSize+5 {
-				t.Fatalf("it holds %d bytes", held)
-			}
+			a.bytes(dissect.Client, piece)
 		}
 		s.found()
 		s.shows(s.text, "-> CONNECT version=5", `topic="small" payload="x"`, `topic="above" payload=(200 bytes, not shown)`,
@@ -113,7 +113,8 @@ func TestPacketsAreFoundHoweverTheyAreSplit(t *testing.T) {
 
 func TestOversizedConnectStillGivesItsVersion(t *testing.T) {
 	t.Parallel()
-	s, connect := newScene(t, packet.V5), &packet.Connect{Version: packet.V5}
+	s := newScene(t, packet.V5)
+	connect := &packet.Connect{Version: packet.V5}
 	for range 20 {
 		connect.Props = connect.Props.With(packet.Property{ID: packet.UserProperty, Value: bytes.Repeat([]byte("v"), packet.MaxField)})
 	}
@@ -126,8 +127,8 @@ func TestRefusalOfAnUnreadableConnectIsShown(t *testing.T) {
 	t.Parallel()
 	for _, v := range []packet.Version{packet.V311, packet.V5} {
 		s := newScene(t, v)
-		s.open().bytes(clientSide, []byte("GET / HTTP/1.1\r\n")).gets(&packet.Connack{Code: packet.ProtocolError}).closedBy(brokerSide)
-		s.found(garbled[packet.V311]...)
+		s.open().bytes(dissect.Client, []byte("GET / HTTP/1.1\r\n")).gets(&packet.Connack{Code: packet.ProtocolError}).closedBy(dissect.Broker)
+		s.found("packet.malformed MQTT-4.8.0-1")
 		s.shows(s.text, "not a CONNECT", "plain MQTT", "<- CONNACK Protocol error", "closed by the broker\n")
 	}
 }
@@ -136,11 +137,11 @@ func TestClosesSayWhoAndHow(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, packet.V5)
 	s.clean("a").gets(absent).leaves()
-	s.clean("a").gets(absent, &packet.Disconnect{}).closedBy(clientSide)
-	s.clean("a").gets(absent).bytes(clientSide, []byte{0x30, 9}).closedBy(clientSide)
+	s.clean("a").gets(absent, &packet.Disconnect{}).closedBy(dissect.Client)
+	s.clean("a").gets(absent).bytes(dissect.Client, []byte{0x30, 9}).closedBy(dissect.Client)
 	silent := s.pinger(4).gets(absent)
 	s.wait(6 * time.Second)
-	silent.closedBy(brokerSide)
+	silent.closedBy(dissect.Broker)
 	s.shows(s.text,
 		"#1  a          -- closed by the client, after its DISCONNECT\n",
 		"#2  a          -- closed by the client, after the broker's DISCONNECT\n",
@@ -151,12 +152,12 @@ func TestClosesSayWhoAndHow(t *testing.T) {
 
 func TestTerminalGetsEightyColumnsOfHarmlessText(t *testing.T) {
 	t.Parallel()
-	s, id := newScene(t, packet.V5), "a-long-client-id\u202e\x1b[2J"
-	terminal := output.Stream{Terminal: true, Colour: true}
-	asText, asJSON := textFormat(terminal), jsonFormat(terminal)
-	s.watch = newWatch(func(e event) { s.text, s.json = asText(s.text, e), asJSON(s.json, e) })
+	s := newScene(t, packet.V5)
+	id := "a-long-client-id\u202e\x1b[2J"
+	s.printTo(output.Stream{Terminal: true, Colour: true})
 	s.resume(id).gets(absent).sends(publish(strings.Repeat("level/", 40), "\x1b[2J\x7f\u202e"))
 	s.resume(id).gets(absent)
+	s.clean(strings.Repeat("温度", 10)).gets(absent).sends(publish(strings.Repeat("温度/", 40), "\"\x7f\""))
 
 	s.shows(s.text, "\x1b[31mthe broker has lost the session")
 	plain := regexp.MustCompile(`\x1b\[[\d;]+m`).ReplaceAllString(string(s.text), "")
@@ -172,6 +173,63 @@ func TestTerminalGetsEightyColumnsOfHarmlessText(t *testing.T) {
 	}
 }
 
+func TestWideClientIDKeepsItsColumn(t *testing.T) {
+	t.Parallel()
+	s := newScene(t, packet.V5)
+	s.printTo(output.Stream{Terminal: true})
+	s.clean("温度").gets(absent)
+	s.clean("一号館の温度計").gets(absent)
+	s.shows(s.text, "#1  温度       <- CONNACK", "#2  …の温度計  <- CONNACK")
+}
+
+// cborReading is {"t":21}.
+const cborReading = "\xa1\x61t\x15"
+
+func TestDecodeShowsPayloadsAsJSON(t *testing.T) {
+	t.Parallel()
+	s := newScene(t, packet.V5)
+	s.printTo(output.Stream{}, "decode=cbor")
+	s.clean("a").gets(absent).sends(publish("good", cborReading), publish("bad", "hello"), publish("empty", ""))
+
+	s.shows(s.text,
+		`-> PUBLISH id=7 qos=1 topic="good" payload={"t":21}`+"\n",
+		`topic="bad" payload="hello" decode_error="the payload ends early"`+"\n",
+		`topic="empty" payload=""`+"\n")
+	s.shows(s.json,
+		`"topic":"good","qos":1,"retain":false,"encoding":"json","payload":{"t":21}}`,
+		`"encoding":"text","payload":"hello","decode_error":"the payload ends early"}`)
+}
+
+func TestJQGivesWhatIsShownOfAPublish(t *testing.T) {
+	t.Parallel()
+	s := newScene(t, packet.V5)
+	s.maxPublish = 100
+	s.printTo(output.Stream{}, `jq=select(.topic != "noise") | .payload.t, .topic`, "raw-output=true")
+	s.clean("a").gets(absent).
+		sends(publish("noise", "x"), publish("good", `{"t": 21}`), publish("text", "hello"), publish("large", strings.Repeat("x", 200))).
+		gets(&packet.Ack{Kind: packet.PUBACK, ID: 7})
+
+	s.shows(s.text,
+		`-> PUBLISH id=7 qos=1 topic="good" jq=21 good`+"\n",
+		`topic="text" payload="hello" jq_error="expected an object but got: string`,
+		`topic="large" payload=(200 bytes, not shown)`,
+		"<- PUBACK id=7")
+	s.shows(s.json,
+		`"topic":"good","qos":1,"retain":false,"jq":[21,"good"]}`,
+		`"encoding":"text","payload":"hello","jq_error":"expected an object but got: string`)
+	if all := string(s.text) + string(s.json); strings.Contains(all, "noise") {
+		t.Errorf("a PUBLISH without a result is shown:\n%s", all)
+	}
+}
+
+func TestRawResultsKeepToOneLine(t *testing.T) {
+	t.Parallel()
+	s := newScene(t, packet.V5)
+	s.printTo(output.Stream{}, "jq=.payload", "raw-output=true")
+	s.clean("a").gets(absent).sends(publish("a", "one\ntwo\x1b"))
+	s.shows(s.text, `jq=one\ntwo\x1b`+"\n")
+}
+
 func FuzzTrace(f *testing.F) {
 	for _, v := range []packet.Version{packet.V311, packet.V5} {
 		f.Add(mqtttest.Encode(v, &packet.Connect{Version: v, ClientID: "a"}, subscribe, publish("a", "[1]"), &packet.Disconnect{}),
@@ -181,7 +239,7 @@ func FuzzTrace(f *testing.F) {
 		s := newScene(t, 0)
 		s.maxPublish = 32
 		for range 2 {
-			s.open().bytes(clientSide, up[:len(up)/2]).bytes(brokerSide, down).bytes(clientSide, up[len(up)/2:]).closedBy(brokerSide)
+			s.open().bytes(dissect.Client, up[:len(up)/2]).bytes(dissect.Broker, down).bytes(dissect.Client, up[len(up)/2:]).closedBy(dissect.Broker)
 		}
 		for line := range bytes.Lines(s.json) {
 			if !json.Valid(line) {

@@ -1,131 +1,142 @@
 package trace
 
 import (
-	"bytes"
 	"strconv"
-	"time"
 
+	"mqtk/internal/dissect"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/render"
 	"mqtk/internal/render/jsonl"
 )
 
-// jsonLine builds one object a line. Messages and properties are spelled by package record.
+// jsonLine builds the object for one event after another, member by member.
 type jsonLine struct {
 	buf     []byte
-	records render.Format
-	scratch []byte
+	encoder jsonl.Encoder
 }
 
 func jsonFormat(out output.Stream) format {
-	j := &jsonLine{records: render.JSONLines(out, jsonl.Auto)}
-	return func(dst []byte, e event) []byte {
+	var j jsonLine
+	return func(dst []byte, e dissect.Event, view render.View) []byte {
 		j.buf = append(j.buf[:0], '{')
-		j.event(e)
-		if j.end('}'); out.Terminal { // only characters that reorder a line are left, and their escapes are JSON's
-			return append(append(dst, output.Escape(string(j.buf))...), '\n')
+		j.event(e, view)
+		j.end('}')
+
+		if out.Terminal {
+			dst = output.AppendEscapedJSON(dst, j.buf)
+		} else {
+			dst = append(dst, j.buf...)
 		}
-		return append(append(dst, j.buf...), '\n')
+		return append(dst, '\n')
 	}
 }
 
-// next starts a member, or with no name an element of a list.
-func (j *jsonLine) next(name string) []byte {
+// key starts a member, or with no name an element of a list.
+func (j *jsonLine) key(name string) {
 	if last := j.buf[len(j.buf)-1]; last != '{' && last != '[' {
 		j.buf = append(j.buf, ',')
 	}
-	if name == "" {
-		return j.buf
+	if name != "" {
+		j.buf = append(j.buf, '"')
+		j.buf = append(j.buf, name...)
+		j.buf = append(j.buf, '"', ':')
 	}
-	return append(append(append(j.buf, '"'), name...), '"', ':')
 }
 
-func (j *jsonLine) text(name, value string)   { j.buf = jsonl.AppendString(j.next(name), []byte(value)) }
-func (j *jsonLine) number(name string, n int) { j.buf = strconv.AppendInt(j.next(name), int64(n), 10) }
-func (j *jsonLine) flag(name string, b bool)  { j.buf = strconv.AppendBool(j.next(name), b) }
-func (j *jsonLine) begin(name string, b byte) { j.buf = append(j.next(name), b) }
-func (j *jsonLine) end(b byte)                { j.buf = append(j.buf, b) }
+func (j *jsonLine) text(name, value string) {
+	j.key(name)
+	j.buf = jsonl.AppendString(j.buf, []byte(value))
+}
 
-func (j *jsonLine) event(e event) {
-	j.text("time", e.at.UTC().Format("2006-01-02T15:04:05.000000Z"))
-	j.number("connection", e.conn)
-	if e.clientID != "" {
-		j.text("client_id", e.clientID)
+func (j *jsonLine) number(name string, value int) {
+	j.key(name)
+	j.buf = strconv.AppendInt(j.buf, int64(value), 10)
+}
+
+func (j *jsonLine) flag(name string, value bool) {
+	j.key(name)
+	j.buf = strconv.AppendBool(j.buf, value)
+}
+
+func (j *jsonLine) begin(name string, bracket byte) {
+	j.key(name)
+	j.buf = append(j.buf, bracket)
+}
+
+func (j *jsonLine) end(bracket byte) { j.buf = append(j.buf, bracket) }
+
+func (j *jsonLine) event(e dissect.Event, view render.View) {
+	j.text("time", e.At.UTC().Format(jsonl.TimeLayout))
+	j.number("connection", e.Connection)
+	if e.ClientID != "" {
+		j.text("client_id", e.ClientID)
 	}
-	switch what := e.what.(type) {
-	case opened:
+
+	switch detail := e.Detail.(type) {
+	case dissect.Opened:
 		j.text("type", "open")
-		j.text("peer", what.peer)
-	case frame:
-		j.text("direction", [...]string{clientSide: "to_broker", brokerSide: "to_client"}[what.from])
-		j.text("type", what.kind.String())
-		j.number("bytes", what.size)
-		if what.oversized {
+		j.text("peer", detail.Peer)
+	case dissect.Frame:
+		j.text("direction", [...]string{dissect.Client: "to_broker", dissect.Broker: "to_client"}[detail.From])
+		j.text("type", detail.Type.String())
+		j.number("bytes", detail.Size)
+		if detail.Oversized {
 			j.flag("oversized", true)
 		}
-		j.packet(what)
-	case closed:
-		j.closed(what)
-	case finding:
+		j.packet(detail, view)
+	case dissect.Closed:
+		j.closed(detail)
+	case dissect.Finding:
 		j.text("type", "finding")
-		j.text("id", what.id)
-		j.text("status", what.status())
-		j.text("title", what.title)
-		j.text("expected", what.expected)
-		j.text("observed", what.observed)
-		j.text("rule", what.rule.id)
-		j.text("rule_version", what.rule.version.String())
-		j.text("hint", what.hint)
+		j.text("id", detail.ID)
+		j.text("status", detail.Status())
+		j.text("title", detail.Title)
+		j.text("expected", detail.Expected)
+		j.text("observed", detail.Observed)
+		j.text("rule", detail.Rule.ID)
+		j.text("rule_version", detail.Rule.Version.String())
+		j.text("hint", detail.Hint)
 	}
 }
 
-func (j *jsonLine) closed(c closed) {
+func (j *jsonLine) closed(c dissect.Closed) {
 	j.text("type", "close")
-	j.text("by", c.by.String())
-	switch sender, sent := c.disconnectFrom(); {
+	j.text("by", c.By.String())
+	sender, sent := c.DisconnectFrom()
+	switch {
 	case sent:
 		j.text("disconnect", sender.String())
-	case c.undecoded:
+	case c.Undecoded:
 		j.text("disconnect", "unknown")
 	default:
 		j.text("disconnect", "none")
 	}
-	if c.midPacket {
+
+	if c.MidPacket {
 		j.flag("mid_packet", true)
 	}
-	if c.silence > 0 {
-		j.number("client_silent_ms", int(c.silence.Milliseconds()))
+	if c.Silence > 0 {
+		j.number("client_silent_ms", int(c.Silence.Milliseconds()))
 	}
-	if c.cause != "" {
-		j.text("error", c.cause)
+	if c.Cause != "" {
+		j.text("error", c.Cause)
 	}
 }
 
-func (j *jsonLine) packet(f frame) {
-	switch p := f.packet.(type) {
+func (j *jsonLine) packet(f dissect.Frame, view render.View) {
+	switch p := f.Packet.(type) {
 	case *packet.Connect:
 		j.connect(p)
 	case *packet.Connack:
 		j.number("flags", int(p.Flags))
 		j.flag("session_present", p.SessionPresent())
-		j.reason(f.kind, p.Code, p.Props)
+		j.reason(f.Type, p.Code, p.Props)
 	case *packet.Publish:
-		if p.QoS > 0 {
-			j.number("packet_id", int(p.ID))
-		}
-		j.flag("dup", p.Dup)
-		if alias, ok := p.Props.Find(packet.TopicAlias); ok {
-			j.number("topic_alias", int(alias.Number))
-		}
-		if f.oversized {
-			j.number("payload_bytes", f.payloadSize)
-		}
-		members := j.members(p.Message, !f.oversized)
-		j.buf = append(j.next(""), members...)
+		j.publish(p, f, view)
 	case *packet.Ack:
 		j.number("packet_id", int(p.ID))
-		j.reason(f.kind, p.Reason, p.Props)
+		j.reason(f.Type, p.Reason, p.Props)
 	case *packet.Subscribe:
 		j.subscribe(p)
 	case *packet.Unsubscribe:
@@ -141,15 +152,15 @@ func (j *jsonLine) packet(f frame) {
 		j.begin("results", '[')
 		for _, r := range p.Reasons {
 			j.begin("", '{')
-			j.reason(f.kind, r, nil)
+			j.reason(f.Type, r, nil)
 			j.end('}')
 		}
 		j.end(']')
 		j.properties(p.Props)
 	case *packet.Disconnect:
-		j.reason(f.kind, p.Reason, p.Props)
+		j.reason(f.Type, p.Reason, p.Props)
 	case *packet.Auth:
-		j.reason(f.kind, p.Reason, p.Props)
+		j.reason(f.Type, p.Reason, p.Props)
 	}
 }
 
@@ -161,13 +172,46 @@ func (j *jsonLine) connect(p *packet.Connect) {
 		j.text("username", p.Username)
 	}
 	if p.HasPassword {
-		j.text("password", mask)
+		j.text("password", dissect.Mask)
 	}
 	j.properties(p.Props)
 	if p.Will != nil {
 		j.begin("will", '{')
-		j.buf = append(j.buf, j.members(*p.Will, true)...)
+		j.buf = jsonl.AppendMembers(j.buf, p.Will)
+		j.buf = j.encoder.AppendPayload(j.buf, p.Will.Payload)
 		j.end('}')
+	}
+}
+
+func (j *jsonLine) publish(p *packet.Publish, f dissect.Frame, view render.View) {
+	if p.QoS > 0 {
+		j.number("packet_id", int(p.ID))
+	}
+	j.flag("dup", p.Dup)
+	if alias, ok := p.Props.Find(packet.TopicAlias); ok {
+		j.number("topic_alias", int(alias.Number))
+	}
+	if f.Oversized {
+		j.number("payload_bytes", f.PayloadSize)
+	}
+	j.key("")
+	j.buf = jsonl.AppendMembers(j.buf, &p.Message)
+
+	switch {
+	case f.Oversized:
+	case view.Selected:
+		j.begin("jq", '[')
+		j.buf = append(j.buf, view.Results...)
+		j.end(']')
+	default:
+		j.buf = j.encoder.AppendPayload(j.buf, view.Message.Payload)
+	}
+
+	if view.DecodeErr != nil {
+		j.text("decode_error", view.DecodeErr.Error())
+	}
+	if view.JQErr != nil {
+		j.text("jq_error", view.JQErr.Error())
 	}
 }
 
@@ -195,19 +239,11 @@ func (j *jsonLine) reason(kind packet.Type, r packet.Reason, ps packet.Propertie
 
 func (j *jsonLine) properties(ps packet.Properties) {
 	if _, secret := ps.Find(packet.AuthData); secret {
-		j.text(packet.AuthData.String(), mask)
+		j.text(packet.AuthData.String(), dissect.Mask)
 		ps = ps.Without(packet.AuthData)
 	}
 	if len(ps) > 0 {
-		j.buf = jsonl.AppendProperties(j.next("properties"), ps)
+		j.key("properties")
+		j.buf = jsonl.AppendProperties(j.buf, ps)
 	}
-}
-
-// members returns a message's record without its braces. A record ends with its payload.
-func (j *jsonLine) members(m packet.Message, withPayload bool) []byte {
-	j.scratch = j.records(j.scratch[:0], time.Time{}, &packet.Publish{Message: m})
-	if withPayload {
-		return j.scratch[1 : len(j.scratch)-len("}\n")]
-	}
-	return j.scratch[1:bytes.LastIndex(j.scratch, []byte(`,"encoding":`))]
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"mqtk/internal/client"
+	"mqtk/internal/dissect"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/transport"
@@ -19,19 +20,19 @@ const (
 	readSize = 16 << 10
 	// tickEvery is how exactly deadlines are noticed.
 	tickEvery = 100 * time.Millisecond
-	// lastWords is how long the other direction may idle once one has failed.
-	lastWords = 2 * time.Second
+	// windDownTime is how long the other direction may idle once one has failed.
+	windDownTime = 2 * time.Second
 )
 
-// relay carries bytes between clients and the broker, and tells the watch of them.
+// relay carries bytes between clients and the broker, and feeds them to the dissector.
 type relay struct {
 	*options
 	streams    *output.Streams
 	spool      *spool
 	brokerDown atomic.Bool
 
-	mu    sync.Mutex
-	watch *watch
+	mu        sync.Mutex // guards the dissector and its connections
+	dissector *dissect.Dissector
 }
 
 // observe reads the clock under the lock, so that the trace is in order of time.
@@ -47,21 +48,16 @@ func (r *relay) serve(ctx context.Context, listener net.Listener) {
 	defer running.Wait()
 	running.Go(func() {
 		defer listener.Close()
-		for ticks := time.Tick(tickEvery); ; {
-			select {
-			case <-ticks:
-				r.observe(r.watch.tick)
-			case <-ctx.Done():
-				return
-			}
-		}
+		r.tick(ctx)
 	})
-	for failing := false; ctx.Err() == nil; r.spool.awaitRoom(ctx) {
+
+	failing := false
+	for ctx.Err() == nil {
 		conn, err := listener.Accept()
 		switch {
 		case err == nil:
-			var c *connection
-			r.observe(func(now time.Time) { c = r.watch.opened(now, conn.RemoteAddr().String(), r.maxPublish) })
+			var c *dissect.Connection
+			r.observe(func(now time.Time) { c = r.dissector.Open(now, conn.RemoteAddr().String(), r.maxPublish) })
 			running.Go(func() { r.carry(ctx, c, conn) })
 		case ctx.Err() == nil:
 			if !failing {
@@ -70,37 +66,58 @@ func (r *relay) serve(ctx context.Context, listener net.Listener) {
 			time.Sleep(tickEvery)
 		}
 		failing = err != nil
+		r.spool.awaitRoom(ctx)
 	}
 }
 
-func (r *relay) carry(ctx context.Context, c *connection, downstream net.Conn) {
-	defer r.observe(func(now time.Time) { r.watch.gone(c, now) })
+// tick tells the dissector the time until ctx ends, so that it notices silence.
+func (r *relay) tick(ctx context.Context) {
+	ticks := time.Tick(tickEvery)
+	for {
+		select {
+		case <-ticks:
+			r.observe(r.dissector.Tick)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// carry relays one client to the broker, until both directions have ended.
+func (r *relay) carry(ctx context.Context, c *dissect.Connection, downstream net.Conn) {
+	defer r.observe(c.Finish)
 	defer downstream.Close()
+
 	upstream, err := r.dial(ctx)
 	if err != nil {
-		r.ended(ctx, c, relaySide, err)
+		r.ended(ctx, c, dissect.Relay, err)
 		// A client that keeps trying gets a line on stdout each time, but one warning.
-		if failure := explain.Failure(err); ctx.Err() == nil && !r.brokerDown.Swap(true) {
+		if ctx.Err() == nil && !r.brokerDown.Swap(true) {
+			failure := explain.Failure(err)
 			r.streams.Warn(failure.Error(), failure.Hint)
 		}
 		return
 	}
 	r.brokerDown.Store(false)
 	defer upstream.Close()
-	defer context.AfterFunc(ctx, func() {
+
+	stopWatching := context.AfterFunc(ctx, func() {
 		downstream.Close()
 		upstream.Close()
-	})()
+	})
+	defer stopWatching()
 
-	l := &link{ends: [2]net.Conn{clientSide: downstream, brokerSide: upstream}}
+	l := &link{ends: [2]net.Conn{dissect.Client: downstream, dissect.Broker: upstream}}
 	var pumps sync.WaitGroup
-	var refusals [2]error
-	pumps.Go(func() { refusals[clientSide] = r.pump(ctx, c, l, brokerSide, clientSide) })
-	refusals[brokerSide] = r.pump(ctx, c, l, clientSide, brokerSide)
+	var writeErrors [2]error
+	pumps.Go(func() { writeErrors[dissect.Client] = r.pump(ctx, c, l, dissect.Broker, dissect.Client) })
+	writeErrors[dissect.Broker] = r.pump(ctx, c, l, dissect.Client, dissect.Broker)
 	pumps.Wait()
-	for by, err := range refusals { // which matters only if no read has ended
+
+	// A failed write is reported only if no read has ended the connection before.
+	for by, err := range writeErrors {
 		if err != nil {
-			r.ended(ctx, c, side(by), err)
+			r.ended(ctx, c, dissect.Side(by), err)
 		}
 	}
 }
@@ -120,22 +137,25 @@ func (r *relay) dial(ctx context.Context) (net.Conn, error) {
 
 // pump carries one direction to its end. It returns the error of a failed
 // write, and leaves it to the other pump to read what that side sent last.
-func (r *relay) pump(ctx context.Context, c *connection, l *link, from, to side) error {
-	for buf := make([]byte, readSize); ; {
+func (r *relay) pump(ctx context.Context, c *dissect.Connection, l *link, from, to dissect.Side) error {
+	buf := make([]byte, readSize)
+	for {
 		n, err := l.end(from).Read(buf)
 		if n > 0 {
-			// Noted before it is passed on, or the answer could be printed first.
-			r.observe(func(now time.Time) { r.watch.received(c, now, from, buf[:n]) })
+			// The bytes are dissected before they are passed on, or the answer could be printed first.
+			r.observe(func(now time.Time) { c.Hold(now, from, buf[:n]) })
 			if _, err := l.end(to).Write(buf[:n]); err != nil {
 				l.windDown()
 				return err
 			}
 			r.spool.awaitRoom(ctx)
-			r.observe(func(now time.Time) { r.watch.passedOn(c, now, from) })
+			r.observe(func(now time.Time) { c.Release(now, from) })
 		}
+
 		if err != nil {
 			r.ended(ctx, c, from, err)
-			if _, halfCloses := l.ends[to].(interface{ CloseWrite() error }); !halfCloses || !errors.Is(err, io.EOF) {
+			_, halfCloses := l.ends[to].(interface{ CloseWrite() error })
+			if !halfCloses || !errors.Is(err, io.EOF) {
 				l.windDown()
 			}
 			transport.CloseWrite(l.ends[to])
@@ -144,18 +164,18 @@ func (r *relay) pump(ctx context.Context, c *connection, l *link, from, to side)
 	}
 }
 
-// ended leaves out the ends that stopping the trace brings about.
-func (r *relay) ended(ctx context.Context, c *connection, by side, err error) {
+// ended reports the end of a side, unless stopping the trace has caused it.
+func (r *relay) ended(ctx context.Context, c *dissect.Connection, by dissect.Side, err error) {
 	cause := ""
 	switch {
 	case ctx.Err() != nil:
 		return
-	case by == relaySide:
+	case by == dissect.Relay:
 		cause = err.Error()
 	case !errors.Is(err, io.EOF):
 		cause = transport.Cause(err)
 	}
-	r.observe(func(now time.Time) { r.watch.ended(c, now, by, cause) })
+	r.observe(func(now time.Time) { c.End(now, by, cause) })
 }
 
 // link is the two streams of a relayed connection.
@@ -167,14 +187,14 @@ type link struct {
 // windDown lets what is under way arrive, and then ends the link.
 func (l *link) windDown() {
 	l.windingDown.Store(true)
-	l.end(clientSide)
-	l.end(brokerSide)
+	l.end(dissect.Client)
+	l.end(dissect.Broker)
 }
 
 // end returns a side's stream, ready for one read or write.
-func (l *link) end(s side) net.Conn {
+func (l *link) end(s dissect.Side) net.Conn {
 	if l.windingDown.Load() {
-		_ = l.ends[s].SetDeadline(time.Now().Add(lastWords)) // it fails only on a closed stream
+		_ = l.ends[s].SetDeadline(time.Now().Add(windDownTime)) // it fails only on a closed stream
 	}
 	return l.ends[s]
 }

@@ -13,6 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"mqtk/internal/dissect"
 	"mqtk/internal/mqtttest"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -61,7 +62,11 @@ func (r *rig) Accept() (net.Conn, error) {
 	return nil, net.ErrClosed
 }
 
-func (r *rig) Close() error   { close(r.clients); return nil }
+func (r *rig) Close() error {
+	close(r.clients)
+	return nil
+}
+
 func (r *rig) String() string { return "the rig" }
 
 func (r *rig) Dial(ctx context.Context) (net.Conn, error) {
@@ -82,24 +87,29 @@ func onRig(t *testing.T, stdout *screen, test func(r *rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, stdout: stdout, stderr: &screen{}, clients: make(chan net.Conn), brokers: make(chan net.Conn)}
 		ctx, cancel := context.WithCancel(t.Context())
-		streams, result := &output.Streams{Out: output.Stream{Writer: r.stdout}, Err: output.Stream{Writer: r.stderr}}, make(chan error)
+		streams := &output.Streams{Out: output.Stream{Writer: r.stdout}, Err: output.Stream{Writer: r.stderr}}
+		result := make(chan error)
 		go func() {
-			result <- run(ctx, r, &options{broker: r, timeout: time.Second, maxPublish: defaultMaxPacket}, streams)
+			result <- run(ctx, r, &options{broker: r, timeout: time.Second, maxPublish: dissect.DefaultMaxPacket}, streams)
 		}()
-		r.stop = sync.OnceValue(func() error { cancel(); return <-result })
+		r.stop = sync.OnceValue(func() error {
+			cancel()
+			return <-result
+		})
 		t.Cleanup(func() { _ = r.stop() }) // a test that cares has asked already
 		test(r)
 	})
 }
 
-func (r *rig) knock() net.Conn {
+func (r *rig) dial() net.Conn {
 	near, far := mqtttest.Pipe()
 	r.clients <- far
 	return near
 }
 
 func (r *rig) connect(keepAlive uint16) (client, broker net.Conn) {
-	client, broker = r.knock(), <-r.brokers
+	client = r.dial()
+	broker = <-r.brokers
 	r.passes(client, broker, mqtttest.Encode(packet.V5, &packet.Connect{Version: packet.V5, Clean: true, KeepAlive: keepAlive}))
 	r.passes(broker, client, mqtttest.Encode(packet.V5, absent))
 	return client, broker
@@ -168,9 +178,9 @@ func TestMalformedBytesPassToo(t *testing.T) {
 
 func TestHalfClosesPass(t *testing.T) {
 	onRig(t, &screen{}, func(r *rig) {
-		for _, first := range []side{clientSide, brokerSide} {
+		for _, first := range []dissect.Side{dissect.Client, dissect.Broker} {
 			var ends [2]net.Conn
-			ends[clientSide], ends[brokerSide] = r.connect(0)
+			ends[dissect.Client], ends[dissect.Broker] = r.connect(0)
 			closer, other := ends[first], ends[1-first]
 			halfClose(closer)
 			r.ends(other)
@@ -212,8 +222,8 @@ func TestLastWordsOfTheBrokerReachABusyClient(t *testing.T) {
 
 func TestUnreachableBrokerClosesOnlyThatClient(t *testing.T) {
 	onRig(t, &screen{}, func(r *rig) {
-		r.ends(r.knock())
-		r.ends(r.knock())
+		r.ends(r.dial())
+		r.ends(r.dial())
 		r.connect(0)
 		r.has(r.stdout, 2, "closed by the relay: cannot reach the rig: no answer within 1s")
 		r.has(r.stderr, 1, "cannot reach")
@@ -235,7 +245,8 @@ func TestSlowStdoutLosesNoLine(t *testing.T) {
 		r.stdout.held = make(chan struct{})
 		client, broker := r.connect(10) // which shows that a short delay holds nothing up
 		const sent = 2 * spoolSize / 4000
-		flood, passed := bytes.Repeat(mqtttest.Encode(packet.V5, publish(strings.Repeat("t", 4000), "")), sent), make(chan struct{})
+		flood := bytes.Repeat(mqtttest.Encode(packet.V5, publish(strings.Repeat("t", 4000), "")), sent)
+		passed := make(chan struct{})
 		go func() {
 			defer close(passed)
 			r.passes(client, broker, flood)
@@ -269,7 +280,7 @@ func TestStalledStdoutDoesNotPreventTheEnd(t *testing.T) {
 func TestFailedWriteIsAnError(t *testing.T) {
 	full := errors.New("no space left")
 	onRig(t, &screen{err: full}, func(r *rig) {
-		r.ends(r.knock())
+		r.ends(r.dial())
 		if err := r.stop(); !errors.Is(err, full) {
 			t.Errorf("got %v, want %v", err, full)
 		}

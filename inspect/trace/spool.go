@@ -40,6 +40,7 @@ func newSpool(streams *output.Streams) *spool {
 	return s
 }
 
+// signal wakes the receiver of c, unless a signal is waiting already.
 func signal(c chan<- struct{}) {
 	select {
 	case c <- struct{}{}:
@@ -65,6 +66,7 @@ func (s *spool) awaitRoom(ctx context.Context) {
 	if room == nil {
 		return
 	}
+
 	s.warn.Do(func() {
 		s.streams.Warn("stdout is read too slowly; to lose no line, the trace now holds the traffic back", "write the trace to a file")
 	})
@@ -77,11 +79,13 @@ func (s *spool) awaitRoom(ctx context.Context) {
 func (s *spool) write() error {
 	chunk := make([]byte, writeSize)
 	for range s.added {
-		for n := s.advance(0, chunk); n > 0; n = s.advance(n, chunk) {
+		n := s.advance(0, chunk)
+		for n > 0 {
 			if _, err := s.streams.Out.Write(chunk[:n]); err != nil {
 				return err
 			}
 			signal(s.wrote)
+			n = s.advance(n, chunk)
 		}
 	}
 	return nil

@@ -3,147 +3,152 @@ package trace
 import (
 	"bytes"
 	"fmt"
-	"slices"
 	"strings"
 
+	"mqtk/internal/dissect"
 	"mqtk/internal/output"
+	"mqtk/internal/packet"
+	"mqtk/internal/render"
 )
 
-const (
-	mask = "***"
-	// idWidth is the client id's column on a terminal. The CONNECT has it in full.
-	idWidth = 10
-)
-
-// format appends an event, with its newline.
-type format func(dst []byte, e event) []byte
+// idWidth is the client id's column on a terminal. The CONNECT has the id in full.
+const idWidth = 10
 
 // textFormat fits a terminal's 80 columns. Elsewhere a packet keeps to one line, for grep.
 func textFormat(out output.Stream) format {
-	return func(dst []byte, e event) []byte {
-		mark, style, text := headline(e.what)
-		stamp, who := e.at.Format("15:04:05.000"), fmt.Sprintf("#%-2d %s", e.conn, idColumn(e.clientID, out.Terminal))
-		if text = output.Escape(text); out.Terminal {
-			text = fold(text, output.Columns(stamp+who+mark)+3)
+	return func(dst []byte, e dissect.Event, view render.View) []byte {
+		stamp := e.At.Format("15:04:05.000")
+		who := fmt.Sprintf("#%-2d %s", e.Connection, idColumn(e.ClientID, out.Terminal))
+		mark, style, text := headline(e.Detail, view)
+
+		text = output.Escape(text)
+		if out.Terminal {
+			const spaces = 3 // one after each of the columns before the text
+			text = output.HardWrap(text, output.Columns(stamp+who+mark)+spaces, output.Width)
 		}
-		if _, isPacket := e.what.(frame); isPacket {
-			name := strings.IndexAny(text+" ", " \n")
-			text = out.Paint(output.Bold, text[:name]) + text[name:]
+		if _, isPacket := e.Detail.(dissect.Frame); isPacket {
+			nameEnd := strings.IndexAny(text+" ", " \n")
+			text = out.Paint(output.Bold, text[:nameEnd]) + text[nameEnd:]
 		} else {
 			text = out.Paint(style, text)
 		}
+
 		dst = fmt.Appendf(dst, "%s %s %s %s\n", out.Paint(output.Faint, stamp), who, out.Paint(style, mark), text)
-		if f, ok := e.what.(finding); ok {
-			return appendDetails(dst, out, f)
+		if finding, ok := e.Detail.(dissect.Finding); ok {
+			return appendDetails(dst, out, finding)
 		}
 		return dst
 	}
 }
 
 func idColumn(clientID string, cut bool) string {
-	id := []rune(output.Escape(clientID))
-	if cut && len(id) > idWidth { // the ids of a fleet differ at the end
-		id = append([]rune{'…'}, id[len(id)-idWidth+1:]...)
+	id := output.Escape(clientID)
+	if cut {
+		id = output.CutStart(id, idWidth) // the ids of a fleet differ at the end
 	}
-	return fmt.Sprintf("%-*s", idWidth, string(id))
+	return id + output.Padding(id, idWidth)
 }
 
-// fold is [output.Wrap] that also breaks a word too long for a line, as topics and payloads are.
-func fold(text string, indent int) string {
-	var words []string
-	for word := range strings.SplitSeq(text, " ") {
-		if word == "" {
-			words = append(words, word)
+func headline(detail dissect.Detail, view render.View) (mark string, style output.Style, text string) {
+	switch detail := detail.(type) {
+	case dissect.Opened:
+		return "--", output.Faint, "opened from " + detail.Peer
+	case dissect.Frame:
+		if detail.From == dissect.Client {
+			return "->", output.Cyan, describeFrame(detail, view)
 		}
-		for piece := range slices.Chunk([]rune(word), output.Width-indent) {
-			words = append(words, string(piece))
+		return "<-", output.Green, describeFrame(detail, view)
+	case dissect.Closed:
+		if detail.Disconnect[dissect.Client] {
+			return "--", output.Faint, describeClose(detail)
 		}
-	}
-	return output.Wrap(strings.Join(words, " "), indent, output.Width)
-}
-
-func headline(what happening) (mark string, style output.Style, text string) {
-	switch what := what.(type) {
-	case opened:
-		return "--", output.Faint, "opened from " + what.peer
-	case frame:
-		if what.from == clientSide {
-			return "->", output.Cyan, what.describe()
+		return "--", output.Yellow, describeClose(detail)
+	case dissect.Finding:
+		if detail.Broken {
+			return "!!", output.Red, detail.Title
 		}
-		return "<-", output.Green, what.describe()
-	case closed:
-		if style = output.Yellow; what.disconnect[clientSide] {
-			style = output.Faint
-		}
-		return "--", style, what.describe()
-	case finding:
-		if style = output.Yellow; what.broken {
-			style = output.Red
-		}
-		return "!!", style, what.title
+		return "!!", output.Yellow, detail.Title
 	}
 	return "", 0, ""
 }
 
-func (f frame) describe() string {
+func describeFrame(f dissect.Frame, view render.View) string {
+	publish, isPublish := f.Packet.(*packet.Publish)
 	switch {
-	case f.packet == nil:
-		return fmt.Sprintf("%v of %d bytes, not decoded", f.kind, f.size)
-	case f.oversized:
-		return strings.Replace(f.packet.String(), ` payload=""`, fmt.Sprintf(" payload=(%d bytes, not shown)", f.payloadSize), 1)
+	case f.Packet == nil:
+		return fmt.Sprintf("%v of %d bytes, not decoded", f.Type, f.Size)
+	case !isPublish:
+		return f.Packet.String()
+	case f.Oversized:
+		return replacePayload(*publish, fmt.Sprintf("payload=(%d bytes, not shown)", f.PayloadSize))
 	}
-	return f.packet.String()
+	return describePublish(publish, view)
 }
 
-func (c closed) describe() string {
-	if c.by == relaySide {
-		return "closed by the relay: " + c.cause
+func describePublish(p *packet.Publish, view render.View) (text string) {
+	switch {
+	case view.Selected:
+		text = replacePayload(*p, "jq="+string(view.Results))
+	case view.Decoded:
+		text = replacePayload(*p, "payload="+string(view.Message.Payload))
+	default:
+		text = p.String()
 	}
-	text := "closed by the " + c.by.String()
-	if c.midPacket {
-		text += " in the middle of a packet"
+
+	if view.DecodeErr != nil {
+		text += fmt.Sprintf(" decode_error=%q", view.DecodeErr)
 	}
-	switch sender, sent := c.disconnectFrom(); {
-	case sent && sender == c.by:
-		text += ", after its DISCONNECT"
-	case sent:
-		text += ", after the " + sender.String() + "'s DISCONNECT"
-	case !c.undecoded:
-		text += ", with no DISCONNECT"
-	}
-	if c.silence > 0 {
-		text += "; the client was silent for " + span(c.silence)
-	}
-	if c.cause != "" {
-		text += " (" + c.cause + ")"
+	if view.JQErr != nil {
+		text += fmt.Sprintf(" jq_error=%q", view.JQErr)
 	}
 	return text
 }
 
-// disconnectFrom says who sent a DISCONNECT: the side that closed, if both did.
-func (c closed) disconnectFrom() (sender side, sent bool) {
-	if c.disconnect[brokerSide] && (c.by == brokerSide || !c.disconnect[clientSide]) {
-		return brokerSide, true
-	}
-	return clientSide, c.disconnect[clientSide]
+// replacePayload describes a PUBLISH with other text in the place of its payload.
+// The topic comes first, but cannot be mistaken for that place, as its quotes are escaped.
+func replacePayload(p packet.Publish, text string) string {
+	p.Payload = nil
+	return strings.Replace(p.String(), ` payload=""`, " "+text, 1)
 }
 
-func appendDetails(dst []byte, out output.Stream, f finding) []byte {
+func describeClose(c dissect.Closed) string {
+	if c.By == dissect.Relay {
+		return "closed by the relay: " + c.Cause
+	}
+
+	text := "closed by the " + c.By.String()
+	if c.MidPacket {
+		text += " in the middle of a packet"
+	}
+	sender, sent := c.DisconnectFrom()
+	switch {
+	case sent && sender == c.By:
+		text += ", after its DISCONNECT"
+	case sent:
+		text += ", after the " + sender.String() + "'s DISCONNECT"
+	case !c.Undecoded:
+		text += ", with no DISCONNECT"
+	}
+
+	if c.Silence > 0 {
+		text += "; the client was silent for " + dissect.Elapsed(c.Silence)
+	}
+	if c.Cause != "" {
+		text += " (" + c.Cause + ")"
+	}
+	return text
+}
+
+func appendDetails(dst []byte, out output.Stream, f dissect.Finding) []byte {
 	text := bytes.NewBuffer(dst)
 	out.Writer = text
+
 	report := output.NewReport(out)
 	report.Table(4,
-		output.TextField("expected", f.expected),
-		output.TextField("seen", f.observed),
-		output.TextField("rule", f.rule.String()),
-		output.TextField("try", f.hint))
-	_ = report.Print() // a buffer takes everything
+		output.TextField("expected", f.Expected),
+		output.TextField("seen", f.Observed),
+		output.TextField("rule", f.Rule.String()),
+		output.TextField("try", f.Hint))
+	_ = report.Print() // writing to a buffer cannot fail
 	return text.Bytes()
-}
-
-func (c citation) String() string {
-	if strings.HasPrefix(c.id, "§") {
-		return fmt.Sprintf("MQTT %v %s", c.version, c.id)
-	}
-	return fmt.Sprintf("MQTT %v [%s]", c.version, c.id)
 }

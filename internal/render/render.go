@@ -1,5 +1,8 @@
 // Package render is the one way from a message to bytes for the user: it
 // decodes the payload, selects with --jq, and formats. It owns those flags.
+//
+// A command whose output is messages uses a [Renderer]. A command that shows
+// payloads within lines of its own uses a [Viewer], which stops before formatting.
 package render
 
 import (
@@ -11,8 +14,8 @@ import (
 
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/render/jq"
 	"mqtk/internal/render/jsonl"
-	"mqtk/internal/render/template"
 )
 
 var (
@@ -24,21 +27,30 @@ var (
 
 // Renderer shows one message after another. It serves one goroutine.
 type Renderer struct {
-	options *Options
+	options Options
 	ctx     context.Context
 	out     output.Stream
 	streams *output.Streams
-	format  Format
+
+	decoding decoding
+	jq       *jq.Runner // nil without --jq
+	format   format     // used without --jq
+	row      *rowFitter // nil unless each message keeps to a row of a terminal
+
+	encoder jsonl.Encoder
+	scratch []byte
 	spoiled int
-	decoded packet.Message
 }
 
 // Renderer returns the pipeline for text that goes to out. Its warnings go to streams.
 func (o *Options) Renderer(ctx context.Context, out output.Stream, streams *output.Streams) *Renderer {
-	r := &Renderer{options: o, ctx: ctx, out: out, streams: streams}
-	r.format = r.formatFor(o.payload)
-	if o.decode != nil {
-		r.format = Decoding(o.decode, r.format, r.formatFor(jsonl.Base64), r.warner("--decode", "; it is given as base64"))
+	r := &Renderer{options: *o, ctx: ctx, out: out, streams: streams, decoding: o.decoding()}
+	r.format = r.chooseFormat()
+	if o.jq != nil {
+		r.jq = o.jq.Runner(ctx, jq.Options{Raw: o.raw, Terminal: out.Terminal, End: '\n'})
+	}
+	if o.OneRow && out.Live {
+		r.row = &rowFitter{out: out}
 	}
 	return r
 }
@@ -46,15 +58,25 @@ func (o *Options) Renderer(ctx context.Context, out output.Stream, streams *outp
 // Append appends a message that arrived at the given time. With an error, which
 // is [ErrNoResult] or [ErrStopped], it appends nothing.
 func (r *Renderer) Append(dst []byte, at time.Time, p *packet.Publish) ([]byte, error) {
+	encoding := r.options.payload
+	p, err := r.decoding.publish(p)
+	if err != nil {
+		r.warn("--decode", p.Topic, fmt.Errorf("%w; it is given as base64", err))
+		encoding = jsonl.Base64
+	}
+
 	start := len(dst)
-	dst = r.format(dst, at, p)
-	switch {
-	case !r.Selects():
-		return dst, nil
-	case r.ctx.Err() != nil:
-		return dst[:start], ErrStopped
-	case len(dst) == start:
-		return dst, ErrNoResult
+	if r.jq != nil {
+		dst, err = r.appendResults(dst, at, p, encoding)
+		if err != nil {
+			return dst[:start], err
+		}
+	} else {
+		dst = r.format(dst, at, p, encoding)
+	}
+
+	if r.row != nil {
+		dst = r.row.fit(dst, start, at)
 	}
 	return dst, nil
 }
@@ -62,17 +84,11 @@ func (r *Renderer) Append(dst []byte, at time.Time, p *packet.Publish) ([]byte, 
 // Decode is the first step alone, for a caller that lays messages out itself.
 // It returns m if there is nothing to decode. The result is valid until the next call.
 func (r *Renderer) Decode(m *packet.Message) *packet.Message {
-	if r.options.decode == nil || len(m.Payload) == 0 {
-		return m
-	}
-	payload, err := r.options.decode(r.decoded.Payload[:0], m.Payload)
+	decoded, err := r.decoding.message(m)
 	if err != nil {
-		r.warner("--decode", "")(string(m.Topic), err)
-		return m
+		r.warn("--decode", m.Topic, err)
 	}
-	r.decoded = *m
-	r.decoded.Payload = payload
-	return &r.decoded
+	return decoded
 }
 
 // Selects reports --jq, which may drop a message.
@@ -81,51 +97,36 @@ func (r *Renderer) Selects() bool { return r.options.Selects() }
 // Spoiled counts the times that -F could not show a payload.
 func (r *Renderer) Spoiled() int { return r.spoiled }
 
-func (r *Renderer) warner(what, consequence string) func(string, error) {
-	return func(topic string, err error) {
-		r.streams.Warn(fmt.Sprintf("%s failed on a message on %q: %v%s", what, topic, err, consequence), "")
+// appendResults appends a line for each result of --jq.
+func (r *Renderer) appendResults(dst []byte, at time.Time, p *packet.Publish, encoding jsonl.Encoding) ([]byte, error) {
+	start := len(dst)
+	dst, err := r.jq.Append(dst, at, &p.Message, encoding)
+	if err != nil {
+		r.warn("--jq", p.Topic, err)
 	}
-}
+	if r.options.NoNewline {
+		dst = trimNewline(dst, start)
+	}
 
-func (r *Renderer) spoil(topic string, err error) {
-	r.spoiled++
-	r.warner("-F", "")(topic, err)
-}
-
-func (r *Renderer) formatFor(payload jsonl.Encoding) (format Format) {
-	o := r.options
 	switch {
-	case o.template != nil:
-		format = o.template.Format(template.Options{Out: r.out, Pretty: o.pretty, NoNewline: o.NoNewline, Warn: r.spoil})
-		if payload == jsonl.Base64 {
-			format = AsBase64(format)
-		}
-		return format
-	case o.query != nil:
-		format = o.query.Format(r.ctx, r.out, payload, o.raw, r.warner("--jq", ""))
-	case o.JSON && o.Exact && payload == jsonl.Auto:
-		format = exactJSONLines(r.out)
-	case o.JSON:
-		format = JSONLines(r.out, payload)
-	case r.out.Terminal:
-		format = ForPeople(r.out, !o.Verbose && !o.NoNewline, payload)
-	default:
-		format = Lines(o.Verbose, payload)
+	case r.ctx.Err() != nil:
+		return dst, ErrStopped
+	case len(dst) == start:
+		return dst, ErrNoResult
 	}
-	if o.NoNewline {
-		format = WithoutNewline(format, o.JSON || o.query != nil)
-	}
-	return format
+	return dst, nil
 }
 
-// exactJSONLines is [JSONLines], but embeds a JSON payload only if that changes none of its bytes.
-func exactJSONLines(out output.Stream) Format {
-	embedded, quoted := JSONLines(out, jsonl.Auto), JSONLines(out, jsonl.Text)
-	return func(dst []byte, at time.Time, p *packet.Publish) []byte {
-		line := embedded(dst, at, p)
-		if bytes.HasSuffix(line[:len(line)-len("}\n")], p.Payload) {
-			return line
-		}
-		return quoted(line[:len(dst)], at, p)
-	}
+// trimNewline removes the newline at the end of dst, unless it lies before start.
+func trimNewline(dst []byte, start int) []byte {
+	return dst[:start+len(bytes.TrimSuffix(dst[start:], []byte{'\n'}))]
+}
+
+func (r *Renderer) warn(flag string, topic []byte, err error) {
+	r.streams.Warn(Failure(flag, topic, err), "")
+}
+
+// Failure says that the step with the given flag could not handle a message.
+func Failure(flag string, topic []byte, err error) string {
+	return fmt.Sprintf("%s failed on a message on %q: %v", flag, topic, err)
 }

@@ -12,22 +12,22 @@ import (
 // Row is a line of a drawn tree. It is valid until the tree changes.
 type Row struct {
 	Totals
-	Lines  string // that lead to it
+	Lines  string // the lines of the tree that lead to it
 	Name   string // its levels below the row above it
 	More   int    // if not 0, it stands for so many branches that are folded away
 	Branch bool   // its figures include topics below it
 	// Own and Value are those of the topic with this very name, if there is one.
 	Own   Totals
-	Value []byte
+	Value []byte // see [Row.Text]
 }
 
 // branch is a node in a view, with those of its children that are shown.
 type branch struct {
 	*node
-	start   int // where its own levels begin in path
-	end     int // and end, which a limit on the depth may bring forward
-	closed  bool
-	cost    int
+	start   int     // where its own levels begin in path
+	end     int     // where they end, which a limit on the depth may bring forward
+	closed  bool    // the limit on the depth hides what lies below
+	cost    int     // see [Tree.Busiest]
 	waiting []*node // the children that may yet be shown, busiest first
 	shown   []*branch
 }
@@ -45,7 +45,8 @@ func (b *branch) below(child *node, depth int) *branch {
 func endOfLevels(path string, levels int) (end int, reached bool) {
 	for i := range len(path) {
 		if path[i] == '/' {
-			if levels--; levels == 0 {
+			levels--
+			if levels == 0 {
 				return i, true
 			}
 		}
@@ -58,7 +59,8 @@ func (t *Tree) top() *branch { return &branch{node: &t.root, end: -1, cost: 1} }
 func (b *branch) row() Row {
 	r := Row{Totals: b.total, Name: b.path[b.start:b.end], Branch: len(b.children) > 0 || b.end < len(b.path)}
 	if b.end == len(b.path) {
-		r.Own, r.Value = b.own, b.value
+		r.Own = b.own
+		r.Value = b.value
 	}
 	return r
 }
@@ -73,7 +75,8 @@ func (t *Tree) All() []Row {
 func (b *branch) openAll(depth int) {
 	for _, level := range slices.Sorted(maps.Keys(b.children)) {
 		child := b.below(b.children[level], depth)
-		if b.shown = append(b.shown, child); !child.closed {
+		b.shown = append(b.shown, child)
+		if !child.closed {
 			child.openAll(depth)
 		}
 	}
@@ -90,8 +93,10 @@ func (t *Tree) Flat(depth int) []Row {
 func (b *branch) appendFlat(rows []Row) []Row {
 	for _, child := range b.shown {
 		r := child.row()
-		if r.Name = child.path[:child.end]; !child.closed {
-			r.Totals, r.Branch = child.own, false
+		r.Name = child.path[:child.end]
+		if !child.closed {
+			r.Totals = child.own
+			r.Branch = false
 		}
 		if r.Topics > 0 {
 			rows = append(rows, r)
@@ -107,39 +112,56 @@ func (b *branch) appendFlat(rows []Row) []Row {
 // Rows go to the cheapest child first. A child costs more the further down it
 // and its parents rank, so a big branch can hide neither its neighbours nor its inside.
 func (t *Tree) Busiest(limit, depth int) []Row {
+	const maxCost = 1 << 20
 	top := t.top()
-	open, room := []*branch{top}, limit-min(len(top.children), 1)
+	room := limit - min(len(top.children), 1) // less the row for the folded rest
 	if room < 0 {
 		return nil
 	}
+
+	open := []*branch{top}
 	for {
-		var best *branch
-		for _, b := range open {
-			if len(b.shown) < len(b.children) && b.rowsForNext(b == top) <= room && (best == nil || b.costOfNext() < best.costOfNext()) {
-				best = b
-			}
-		}
-		if best == nil {
+		parent := cheapest(open, room)
+		if parent == nil {
 			return top.appendRows(nil, "", true)
 		}
-		if best.waiting == nil {
-			best.waiting = best.busiestChildren(limit + 1)
+		if parent.waiting == nil {
+			parent.waiting = parent.busiestChildren(limit + 1)
 		}
-		child := best.below(best.waiting[len(best.shown)], depth)
-		child.cost, room = best.costOfNext(), room-best.rowsForNext(best == top)
-		if len(best.children) > 1 {
-			child.cost = min(2*child.cost, 1<<20)
+
+		child := parent.below(parent.waiting[len(parent.shown)], depth)
+		child.cost = parent.costOfNext()
+		if len(parent.children) > 1 {
+			child.cost = min(2*child.cost, maxCost)
 		}
-		if best.shown = append(best.shown, child); !child.closed {
+
+		room -= parent.rowsForNext(parent == top)
+		parent.shown = append(parent.shown, child)
+		if !child.closed {
 			open = append(open, child)
 		}
 	}
 }
 
+// cheapest returns the branch whose next child costs least, of those whose next
+// child fits into room rows. The first of open is the top.
+func cheapest(open []*branch, room int) (best *branch) {
+	for i, b := range open {
+		if len(b.shown) == len(b.children) || b.rowsForNext(i == 0) > room {
+			continue
+		}
+		if best == nil || b.costOfNext() < best.costOfNext() {
+			best = b
+		}
+	}
+	return best
+}
+
 func (b *branch) costOfNext() int { return b.cost * (len(b.shown) + 1) }
 
-// rowsForNext is how many rows showing one more child adds. The first brings
-// the row for the folded rest with it, which the top always has, and the last takes that row over.
+// rowsForNext is how many rows it takes to show one more child. The first child
+// also needs a row for the folded rest, except at the top, where that row is
+// counted from the start. The last child replaces that row.
 func (b *branch) rowsForNext(top bool) int {
 	rows := 1
 	if len(b.shown) == 0 && !top {
@@ -183,13 +205,15 @@ func (b *branch) appendRows(rows []Row, indent string, top bool) []Row {
 		}
 		return indent + "├─ ", indent + "│  "
 	}
+
 	rest := Row{Totals: b.total, More: len(b.children) - len(b.shown), Branch: true}
 	rest.add(b.own, -1)
 	for i, child := range b.shown {
 		own, below := lines(rest.More == 0 && i == len(b.shown)-1)
 		r := child.row()
 		r.Lines = own
-		if rows = append(rows, r); len(child.shown) > 0 {
+		rows = append(rows, r)
+		if len(child.shown) > 0 {
 			rows = child.appendRows(rows, below, false)
 		}
 		rest.add(child.total, -1)

@@ -14,7 +14,7 @@ const (
 	// MaxTopics and MaxNameBytes bound a tree. Messages on further topics are only counted.
 	MaxTopics    = 200_000
 	MaxNameBytes = 32 << 20
-	// ValueBytes is how much of a payload is kept.
+	// ValueBytes is how much of a value is shown.
 	ValueBytes = 128
 	// halfLife is how quickly the recent rate forgets.
 	halfLife = 3 * time.Second
@@ -23,11 +23,11 @@ const (
 // Totals are the figures of a topic, or their sums over a branch.
 type Totals struct {
 	Topics   int
-	Retained int   // topics that came with a retained message, and were not cleared since
-	Messages int64 // the retained ones included
-	Live     int64 // the messages that were not sent as retained ones
-	Size     int64 // of the last payload
-	recent   float64
+	Retained int     // topics that came with a retained message, and were not cleared since
+	Messages int64   // the retained ones included
+	Live     int64   // the messages that were not sent as retained ones
+	Size     int64   // of the last payload
+	recent   float64 // the live messages, each fading with its age
 }
 
 func (t *Totals) add(other Totals, sign int) {
@@ -46,7 +46,7 @@ type node struct {
 	children map[string]*node // by their first level below path
 	own      Totals
 	total    Totals // as of the last sum
-	value    []byte
+	value    []byte // up to one byte more than is shown, which tells that it was cut
 }
 
 // Tree is the topics seen so far. The zero value is empty.
@@ -60,56 +60,88 @@ type Tree struct {
 }
 
 // Add counts a message, and keeps the start of its payload.
-func (t *Tree) Add(m *packet.Message) {
-	figures := &t.Untracked
+func (t *Tree) Add(m *packet.Message) { t.AddWithValue(m, m.Payload) }
+
+// AddWithValue counts a message, and keeps the start of a value to show in place of its payload.
+func (t *Tree) AddWithValue(m *packet.Message, value []byte) {
+	totals := &t.Untracked
 	if n := t.find(m.Topic); n != nil {
-		figures = &n.own
-		n.own.Size, n.value = int64(len(m.Payload)), append(n.value[:0], m.Payload[:min(len(m.Payload), ValueBytes)]...)
-		if m.Retain {
-			n.own.Retained = 1
-		} else if len(m.Payload) == 0 {
-			n.own.Retained = 0
-		}
+		n.setLast(m, value)
+		totals = &n.own
 	}
-	if figures.Messages++; !m.Retain {
-		figures.Live++
-		figures.recent++
+
+	totals.Messages++
+	if !m.Retain {
+		totals.Live++
+		totals.recent++
+	}
+}
+
+func (n *node) setLast(m *packet.Message, value []byte) {
+	n.own.Size = int64(len(m.Payload))
+	n.value = append(n.value[:0], value[:min(len(value), ValueBytes+1)]...)
+	if m.Retain {
+		n.own.Retained = 1
+	} else if len(m.Payload) == 0 {
+		n.own.Retained = 0
 	}
 }
 
 // find returns the node of a topic, which it adds if need be, or nil if there is no room.
 func (t *Tree) find(name []byte) *node {
-	parent, start := &t.root, 0
+	parent := &t.root
+	start := 0 // where the levels below parent begin in name
 	for {
 		level, _, _ := bytes.Cut(name[start:], []byte{'/'})
-		child, shared := parent.children[string(level)], 0
-		if child != nil {
-			shared = sharedLevels(child.path, name, start+len(level))
-			if shared == len(child.path) && shared < len(name) {
-				parent, start = child, shared+1
-				continue
-			}
-			if shared == len(child.path) && child.own.Topics > 0 {
-				return child
-			}
-		}
-		if t.topics == MaxTopics || t.nameBytes+len(name) > MaxNameBytes {
-			return nil
-		}
-		t.topics, t.nameBytes = t.topics+1, t.nameBytes+len(name)
-		if child != nil && shared < len(child.path) {
-			fork := &node{path: child.path[:shared]}
-			fork.adopt(child, shared+1)
-			child = parent.adopt(fork, start)
-		}
+		child := parent.children[string(level)]
 		if child == nil {
-			child = parent.adopt(&node{path: string(name)}, start)
-		} else if shared < len(name) {
-			child = child.adopt(&node{path: string(name)}, shared+1)
+			if !t.reserve(name) {
+				return nil
+			}
+			return parent.adopt(newTopic(name), start)
 		}
-		child.own.Topics = 1
-		return child
+
+		shared := sharedLevels(child.path, name, start+len(level))
+		switch {
+		case shared == len(child.path) && shared < len(name): // the topic lies below child
+			parent = child
+			start = shared + 1
+		case shared == len(child.path) && child.own.Topics > 0: // the topic is child
+			return child
+		case !t.reserve(name):
+			return nil
+		default:
+			return parent.insertAt(child, name, start, shared)
+		}
 	}
+}
+
+// reserve counts one more topic, if there is room for it.
+func (t *Tree) reserve(name []byte) bool {
+	if t.topics == MaxTopics || t.nameBytes+len(name) > MaxNameBytes {
+		return false
+	}
+	t.topics++
+	t.nameBytes += len(name)
+	return true
+}
+
+func newTopic(name []byte) *node { return &node{path: string(name), own: Totals{Topics: 1}} }
+
+// insertAt adds a topic that shares its first bytes with a child of n, whose own levels begin at start.
+func (n *node) insertAt(child *node, name []byte, start, shared int) *node {
+	fork := child
+	if shared < len(child.path) {
+		fork = &node{path: child.path[:shared]}
+		fork.adopt(child, shared+1)
+		n.adopt(fork, start)
+	}
+
+	if shared < len(name) {
+		return fork.adopt(newTopic(name), shared+1)
+	}
+	fork.own.Topics = 1
+	return fork
 }
 
 // sharedLevels returns the length of the whole levels with which both begin. It is at least known.

@@ -72,7 +72,8 @@ func TestRandomTreesAddUpAndFit(t *testing.T) {
 	for seed := range uint64(200) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		var tr Tree
-		want, messages := map[string]int64{}, int64(1+random.IntN(80))
+		want := map[string]int64{}
+		messages := int64(1 + random.IntN(80))
 		for range messages {
 			name := levels[1+random.IntN(len(levels)-1)]
 			if random.IntN(8) == 0 {
@@ -93,10 +94,13 @@ func TestRandomTreesAddUpAndFit(t *testing.T) {
 			t.Fatalf("seed %d: got %v, want %v", seed, got, want)
 		}
 
-		limit, depth, width := 1+random.IntN(40), random.IntN(4), 1+random.IntN(120)
+		limit := 1 + random.IntN(40)
+		depth := random.IntN(4)
+		width := 1 + random.IntN(120)
 		var flat, top int64
 		for _, r := range tr.Flat(depth) {
-			if flat += r.Messages; depth > 0 && strings.Count(r.Name, "/") >= depth {
+			flat += r.Messages
+			if depth > 0 && strings.Count(r.Name, "/") >= depth {
 				t.Fatalf("seed %d: %q is deeper than %d", seed, r.Name, depth)
 			}
 		}
@@ -163,15 +167,26 @@ func TestDepthDoesNotPushNamesOut(t *testing.T) {
 	}
 }
 
-func TestCutCountsColumns(t *testing.T) {
+func TestValueIsShownInPlaceOfThePayload(t *testing.T) {
 	t.Parallel()
-	for _, c := range []struct {
-		text    string
-		columns int
-		want    string
-	}{{"abc", 3, "abc"}, {"abcd", 3, "ab…"}, {"温度計", 4, "温…"}, {"温度計", 5, "温度…"}, {"🚀🚀", 3, "🚀…"}, {"e\u0301e\u0301", 2, "e\u0301e\u0301"}, {"a", 0, ""}} {
-		if got := output.Cut(c.text, c.columns); got != c.want {
-			t.Errorf("output.Cut(%q, %d) = %q, want %q", c.text, c.columns, got, c.want)
+	full := strings.Repeat("x", ValueBytes)
+	for name, c := range map[string]struct {
+		payload, value, want string
+		cut                  bool
+	}{
+		"short value":     {full + full, "21", "21", false},
+		"value that fits": {"x", full, full, false},
+		"long value":      {"x", full + "x", full, true},
+		"half character":  {"x", full[1:] + "温", full[1:], true},
+	} {
+		var tr Tree
+		tr.AddWithValue(&packet.Message{Topic: []byte("a"), Payload: []byte(c.payload)}, []byte(c.value))
+		tr.Sum(0)
+
+		row := tr.Flat(0)[0]
+		got, cut := row.Text()
+		if string(got) != c.want || cut != c.cut || row.Size != int64(len(c.payload)) {
+			t.Errorf("%s: got %q, cut %v, size %d", name, got, cut, row.Size)
 		}
 	}
 }

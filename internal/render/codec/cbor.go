@@ -6,6 +6,8 @@ import (
 	"math"
 	"math/big"
 	"unicode/utf8"
+
+	"mqtk/internal/packet"
 )
 
 // The major types, RFC 8949 section 3.1.
@@ -43,15 +45,20 @@ const (
 	maxBignum = 4096
 )
 
-// CBOR appends a payload of RFC 8949 to dst as JSON.
+var errBadDecimal = errors.New("a decimal fraction (tag 4) is not two integers")
+
+// CBOR decodes payloads of RFC 8949.
 //
 // A time in seconds (tag 1) is given in UTC, to the microsecond, or stays a
 // number if it is outside the years 0 to 9999. Big integers (2 and 3) of up to
 // 4096 bytes and decimal fractions (4) become exact numbers. Any other tag is
 // dropped, and its content kept. Undefined and unassigned simple values become null.
-func CBOR(dst, payload []byte) ([]byte, error) {
-	var c cborReader
-	return c.document(dst, payload, c.value)
+type CBOR struct{}
+
+// Decode implements [Decoder].
+func (CBOR) Decode(dst []byte, m *packet.Message) ([]byte, error) {
+	var reader cborReader
+	return reader.document(dst, m.Payload, reader.value)
 }
 
 type cborReader struct{ transcoder }
@@ -117,7 +124,7 @@ func (c *cborReader) item(h head) {
 	}
 }
 
-// content reads a string, which may come in chunks.
+// content reads a byte or text string, which may come in chunks.
 func (c *cborReader) content(h head) (data []byte) {
 	if h.info != infoIndefinite {
 		return c.take(h.argument)
@@ -137,7 +144,8 @@ func (c *cborReader) content(h head) (data []byte) {
 }
 
 func (c *cborReader) simple(h head) {
-	switch f, bits := h.float(); {
+	f, bits := h.float()
+	switch {
 	case bits != 0:
 		c.writeFloat(f, bits)
 	case h.info == infoFalse:
@@ -166,7 +174,9 @@ func (h head) float() (f float64, bits int) {
 }
 
 func halfFloat(half uint16) (f float64) {
-	switch exponent, fraction := int(half>>10&31), float64(half&1023); exponent {
+	exponent := int(half >> 10 & 31)
+	fraction := float64(half & 1023)
+	switch exponent {
 	case 0:
 		f = math.Ldexp(fraction, -24)
 	case 31:
@@ -228,17 +238,27 @@ func (c *cborReader) bignum(tag uint64, h head) {
 
 // decimal writes [exponent, mantissa] as one number.
 func (c *cborReader) decimal(h head) {
-	valid := h.major == majorArray && (h.argument == 2 || h.info == infoIndefinite)
-	if valid {
-		exponent, mantissa := c.head(), c.head()
-		isBig := mantissa.major == majorTag && (mantissa.argument == tagBignum || mantissa.argument == tagNegativeBignum)
-		if valid = exponent.major <= majorNegative && (mantissa.major <= majorNegative || isBig); valid {
-			c.item(mantissa)
-			c.write("e")
-			c.item(exponent)
-		}
+	if h.major != majorArray || h.argument != 2 && h.info != infoIndefinite {
+		c.fail(errBadDecimal)
+		return
 	}
-	if !valid || c.more(h, 2) {
-		c.fail(errors.New("a decimal fraction (tag 4) is not two integers"))
+	exponent := c.head()
+	mantissa := c.head()
+	if !exponent.isInteger() || !mantissa.isInteger() && !mantissa.isBignum() {
+		c.fail(errBadDecimal)
+		return
 	}
+
+	c.item(mantissa)
+	c.write("e")
+	c.item(exponent)
+	if c.more(h, 2) {
+		c.fail(errBadDecimal)
+	}
+}
+
+func (h head) isInteger() bool { return h.major == majorUint || h.major == majorNegative }
+
+func (h head) isBignum() bool {
+	return h.major == majorTag && (h.argument == tagBignum || h.argument == tagNegativeBignum)
 }

@@ -59,8 +59,8 @@ var badCBOR = []example{
 
 func TestCBOR(t *testing.T) {
 	t.Parallel()
-	checkBad(t, CBOR, badCBOR)
-	checkGood(t, CBOR, goodCBOR)
+	checkBad(t, CBOR{}, badCBOR)
+	checkGood(t, CBOR{}, goodCBOR)
 }
 
 func FuzzCBOR(f *testing.F) {
@@ -68,7 +68,7 @@ func FuzzCBOR(f *testing.F) {
 	if err != nil {
 		f.Fatal(err)
 	}
-	fuzz(f, CBOR, slices.Concat(goodCBOR, badCBOR), func(t *testing.T, payload []byte, err error) {
+	fuzz(f, CBOR{}, slices.Concat(goodCBOR, badCBOR), func(t *testing.T, payload []byte, err error) {
 		if verdict := other.Wellformed(payload); err == nil && verdict != nil || errors.Is(err, errTruncated) && verdict == nil {
 			t.Fatalf("got %v, another decoder %v", err, verdict)
 		}

@@ -5,17 +5,22 @@ import (
 	"errors"
 	"fmt"
 	"math"
+
+	"mqtk/internal/packet"
 )
 
 const timestampType = -1
 
-// MessagePack appends a payload to dst as JSON.
+// MessagePack decodes payloads of that format.
 //
 // A timestamp is given in UTC. Any other extension, and a timestamp outside the
 // years 0 to 9999, becomes {"type":5,"data":"base64"}.
-func MessagePack(dst, payload []byte) ([]byte, error) {
-	var m msgpackReader
-	return m.document(dst, payload, m.value)
+type MessagePack struct{}
+
+// Decode implements [Decoder].
+func (MessagePack) Decode(dst []byte, m *packet.Message) ([]byte, error) {
+	var reader msgpackReader
+	return reader.document(dst, m.Payload, reader.value)
 }
 
 type msgpackReader struct{ transcoder }
@@ -76,7 +81,8 @@ func (m *msgpackReader) int(size uint64) int64 {
 }
 
 func (m *msgpackReader) extension(size uint64) {
-	kind, data := m.int(1), m.take(size)
+	kind := m.int(1)
+	data := m.take(size)
 	if kind == timestampType {
 		seconds, nanoseconds, err := timestamp(data)
 		if err != nil {

@@ -44,12 +44,12 @@ var badMessagePack = []example{
 
 func TestMessagePack(t *testing.T) {
 	t.Parallel()
-	checkBad(t, MessagePack, badMessagePack)
-	checkGood(t, MessagePack, goodMessagePack)
+	checkBad(t, MessagePack{}, badMessagePack)
+	checkGood(t, MessagePack{}, goodMessagePack)
 }
 
 func FuzzMessagePack(f *testing.F) {
-	fuzz(f, MessagePack, slices.Concat(goodMessagePack, badMessagePack), func(t *testing.T, payload []byte, err error) {
+	fuzz(f, MessagePack{}, slices.Concat(goodMessagePack, badMessagePack), func(t *testing.T, payload []byte, err error) {
 		if err != nil {
 			return
 		}

@@ -15,7 +15,7 @@ const keptInput = 4 << 10
 // input builds the values that gojq works on, and remembers the order of keys, which maps do not.
 type input struct {
 	text    string
-	objects []*object // the first used of them belong to text
+	objects []*object // objects[:used] belong to text, and the rest are spare
 	used    int
 	byMap   map[uintptr]*object
 }
@@ -25,7 +25,7 @@ type object struct {
 	keys    []string
 }
 
-// read takes an object, array or string from a line of [record.Encoder], which
+// read takes an object, array or string from a line of [jsonl.Encoder], which
 // is valid, compact and not deep. The result is good until release.
 func (in *input) read(text []byte) any {
 	in.text = string(text)
@@ -33,6 +33,7 @@ func (in *input) read(text []byte) any {
 	return value
 }
 
+// release forgets the message, and keeps its maps for the next one unless it was long.
 func (in *input) release() {
 	if len(in.text) > keptInput {
 		*in = input{}
@@ -42,7 +43,8 @@ func (in *input) release() {
 		clear(o.keys)
 		o.keys = o.keys[:0]
 	}
-	in.text, in.used = "", 0
+	in.text = ""
+	in.used = 0
 }
 
 // keysOf returns the keys of an object that read has made. gojq changes only copies of those.
@@ -61,7 +63,8 @@ func (in *input) newObject() *object {
 			in.byMap = map[uintptr]*object{}
 		}
 		o := &object{members: map[string]any{}}
-		in.objects, in.byMap[identity(o.members)] = append(in.objects, o), o
+		in.objects = append(in.objects, o)
+		in.byMap[identity(o.members)] = o
 	}
 	in.used++
 	return in.objects[in.used-1]
@@ -115,7 +118,8 @@ func (in *input) array(i int) (elements []any, end int) {
 
 func (in *input) string(i int) (text string, end int) {
 	end, escaped := skipString(in.text, i)
-	if text = in.text[i+1 : end-1]; escaped {
+	text = in.text[i+1 : end-1]
+	if escaped {
 		text = unescape(text)
 	}
 	return text, end
@@ -123,19 +127,26 @@ func (in *input) string(i int) (text string, end int) {
 
 // unescape reads the inside of a valid string, in which surrogates come in pairs.
 func unescape(s string) string {
+	const letters, characters = `"\/bfnrt`, "\"\\/\b\f\n\r\t"
 	text := make([]byte, 0, len(s))
 	for {
-		plain, rest, found := strings.Cut(s, `\`)
-		if text = append(text, plain...); !found {
+		plain, escape, found := strings.Cut(s, `\`)
+		text = append(text, plain...)
+		if !found {
 			return string(text)
 		}
-		if rest[0] != 'u' {
-			text, s = append(text, "\"\\/\b\f\n\r\t"[strings.IndexByte(`"\/bfnrt`, rest[0])]), rest[1:]
+
+		if escape[0] != 'u' {
+			text = append(text, characters[strings.IndexByte(letters, escape[0])])
+			s = escape[1:]
 			continue
 		}
-		r := hexRune(rest[1:5])
-		if s = rest[5:]; utf16.IsSurrogate(r) {
-			r, s = utf16.DecodeRune(r, hexRune(s[2:6])), s[6:]
+
+		r := hexRune(escape[1:5])
+		s = escape[5:]
+		if utf16.IsSurrogate(r) {
+			r = utf16.DecodeRune(r, hexRune(s[2:6]))
+			s = s[6:]
 		}
 		text = utf8.AppendRune(text, r)
 	}

@@ -28,7 +28,8 @@ func keysWrittenIn(q *gojq.Query) (w writtenKeys) {
 			}
 		case *gojq.Object:
 			keys := literalKeys(node)
-			w.objects, w.all = append(w.objects, keys), appendNew(w.all, keys...)
+			w.objects = append(w.objects, keys)
+			w.all = appendNew(w.all, keys...)
 		case *gojq.Index:
 			if steps, ok := appendStep(nil, node); ok && steps[0].index == byKey {
 				w.all = appendNew(w.all, steps[0].key)
@@ -99,14 +100,18 @@ func (o *order) keys(members map[string]any) []string {
 	if exact {
 		return model
 	}
-	keys, placed := make([]string, 0, len(members)), make(map[string]bool, len(members))
+
+	keys := make([]string, 0, len(members))
+	placed := make(map[string]bool, len(members))
 	for _, known := range [][]string{o.written.leading, model, o.written.all} {
 		for _, key := range known {
 			if _, has := members[key]; has && !placed[key] {
-				keys, placed[key] = append(keys, key), true
+				keys = append(keys, key)
+				placed[key] = true
 			}
 		}
 	}
+
 	ordered := len(keys)
 	for key := range members {
 		if !placed[key] {
@@ -129,10 +134,12 @@ func (o *order) model(members map[string]any) (best []string, exact bool) {
 			}
 		}
 		if shared > most || shared == most && len(keys) < len(best) {
-			best, most = keys, shared
+			best = keys
+			most = shared
 		}
 		return most == len(members) && most == len(best)
 	}
+
 	if slices.ContainsFunc(o.written.objects, matches) {
 		return best, true
 	}

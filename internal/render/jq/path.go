@@ -22,7 +22,8 @@ func appendPath(p path, q *gojq.Query) (_ path, ok bool) {
 	case len(q.FuncDefs) > 0 || len(q.Patterns) > 0:
 		return nil, false
 	case q.Op == gojq.OpPipe:
-		if p, ok = appendPath(p, q.Left); !ok {
+		p, ok = appendPath(p, q.Left)
+		if !ok {
 			return nil, false
 		}
 		return appendPath(p, q.Right)
@@ -33,9 +34,11 @@ func appendPath(p path, q *gojq.Query) (_ path, ok bool) {
 	default:
 		ok = q.Term.Type == gojq.TermTypeIdentity
 	}
+
 	for _, suffix := range q.Term.SuffixList {
 		// A ? matters only after an error, and find leaves those to gojq.
-		if ok = ok && !suffix.Iter; ok && suffix.Index != nil {
+		ok = ok && !suffix.Iter
+		if ok && suffix.Index != nil {
 			p, ok = appendStep(p, suffix.Index)
 		}
 	}
@@ -68,7 +71,7 @@ const absent = -1
 
 var null = []byte("null")
 
-// find returns the value at the path in a line of [record.Encoder], which is
+// find returns the value at the path in a line of [jsonl.Encoder], which is
 // valid and compact. It gives up on a step into a value of the wrong type.
 func (p path) find(line []byte) (value []byte, ok bool) {
 	i := 0
@@ -98,7 +101,8 @@ func findMember(line []byte, start int, key string) int {
 		end, escaped := skipString(line, i+1)
 		name := line[i+2 : end-1]
 		if escaped && unescape(string(name)) == key || !escaped && string(name) == key {
-			if found = end + 1; start == 0 { // the line's own keys do not repeat
+			found = end + 1
+			if start == 0 { // the line's own keys do not repeat
 				break
 			}
 		}
@@ -124,9 +128,11 @@ func skipValue(line []byte, i int) int {
 		case '"':
 			i, _ = skipString(line, i)
 		case '{', '[':
-			i, depth = i+1, depth+1
+			i++
+			depth++
 		case '}', ']':
-			i, depth = i+1, depth-1
+			i++
+			depth--
 		case ',', ':':
 			i++
 		default:
@@ -142,7 +148,8 @@ func skipValue(line []byte, i int) int {
 func skipString[T string | []byte](line T, i int) (end int, escaped bool) {
 	for i++; line[i] != '"'; i++ {
 		if line[i] == '\\' {
-			i, escaped = i+1, true
+			i++
+			escaped = true
 		}
 	}
 	return i + 1, escaped

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"mqtk/internal/output"
 	"mqtk/internal/render/jsonl"
 )
 
@@ -31,10 +30,14 @@ func TestWhatIsAPath(t *testing.T) {
 }
 
 func TestPathDoesNotAllocate(t *testing.T) {
-	format := compile(t, `.payload.temp`).Format(t.Context(), output.Stream{}, jsonl.Auto, false, nil)
-	p, dst := message(reading), []byte(nil)
-	if n := testing.AllocsPerRun(100, func() { dst = format(dst[:0], arrival, p) }); n != 0 || string(dst) != "21.5\n" {
-		t.Errorf("got %q with %v allocations", dst, n)
+	runner := compile(t, `.payload.temp`).Runner(t.Context(), Options{End: '\n'})
+	m := &message(reading).Message
+	var dst []byte
+	var err error
+
+	allocations := testing.AllocsPerRun(100, func() { dst, err = runner.Append(dst[:0], arrival, m, jsonl.Auto) })
+	if allocations != 0 || err != nil || string(dst) != "21.5\n" {
+		t.Errorf("got %q, %v with %v allocations", dst, err, allocations)
 	}
 }
 
@@ -48,7 +51,8 @@ func randomJSON(r *rand.Rand, depth int) string {
 	}
 	parts := make([]string, r.IntN(6))
 	for i := range parts {
-		if parts[i] = pick(r, "", " ") + randomJSON(r, depth-1); kind > 1 {
+		parts[i] = pick(r, "", " ") + randomJSON(r, depth-1)
+		if kind > 1 {
 			parts[i] = pick(r, `"a"`, `"a"`, `"\u0061"`, `"b"`, `"ab"`, `""`, `"\""`, `"\\\""`, `"é"`, `"payload"`) + ":" + parts[i]
 		}
 	}

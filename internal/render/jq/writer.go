@@ -27,7 +27,8 @@ type writer struct {
 
 // append adds v to dst, which may grow to w.allowed bytes past start.
 func (w *writer) append(dst []byte, start int, v any) ([]byte, error) {
-	w.start, w.err = start, nil
+	w.start = start
+	w.err = nil
 	dst = w.value(dst, v, 0)
 	return dst, w.err
 }
@@ -76,7 +77,8 @@ func (w *writer) array(dst []byte, elements []any, depth int) []byte {
 		if i > 0 {
 			dst = append(dst, ',')
 		}
-		if dst = w.value(dst, element, depth); w.err != nil {
+		dst = w.value(dst, element, depth)
+		if w.err != nil {
 			break
 		}
 	}
@@ -89,8 +91,10 @@ func (w *writer) object(dst []byte, members map[string]any, depth int) []byte {
 		if i > 0 {
 			dst = append(dst, ',')
 		}
-		dst = append(jsonl.AppendString(dst, []byte(key)), ':')
-		if dst = w.value(dst, members[key], depth); w.err != nil {
+		dst = jsonl.AppendString(dst, []byte(key))
+		dst = append(dst, ':')
+		dst = w.value(dst, members[key], depth)
+		if w.err != nil {
 			break
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"mqtk/internal/packet"
@@ -31,7 +32,7 @@ type Decoder struct {
 	// may hold control characters.
 	Unknown func(key string)
 
-	record   Record
+	line     Line
 	buf      []byte // holds the keys and values of the current line
 	props    packet.Properties
 	payload  []byte // as JSON, because "encoding" may come after it
@@ -63,27 +64,30 @@ func (s *fieldSet) add(field byte) error {
 	return nil
 }
 
-// Decode reads one line. The record is valid until the next call, and does not
+// Decode reads one line. The result is valid until the next call, and does not
 // point into line. An error names the field or the column at fault.
-func (d *Decoder) Decode(line []byte) (*Record, error) {
+func (d *Decoder) Decode(line []byte) (*Line, error) {
 	d.reset()
 	if err := d.members(line, d.field); err != nil {
 		return nil, err
 	}
+
 	if d.payload == nil {
 		return nil, errors.New("payload is missing")
 	}
-	if len(d.record.Topic) == 0 && !d.seen.has(fieldTopic) {
+	if len(d.line.Topic) == 0 && !d.seen.has(fieldTopic) {
 		return nil, errors.New("topic is missing")
 	}
-	err := topic.CheckName(d.record.Topic)
+
+	err := topic.CheckName(d.line.Topic)
 	if err != nil {
 		return nil, fmt.Errorf("bad topic: %w", err)
 	}
-	if d.record.Payload, err = d.decodePayload(); err != nil {
+	d.line.Payload, err = d.decodePayload()
+	if err != nil {
 		return nil, fmt.Errorf("bad payload: %w", err)
 	}
-	return &d.record, nil
+	return &d.line, nil
 }
 
 func (d *Decoder) reset() {
@@ -93,8 +97,13 @@ func (d *Decoder) reset() {
 	if len(d.unknownKeys) > keptKeys {
 		d.unknownKeys = nil
 	}
-	d.record = Record{Message: packet.Message{Topic: d.Defaults.Topic, QoS: d.Defaults.QoS, Retain: d.Defaults.Retain}}
-	d.buf, d.props, d.payload, d.encoding, d.seen = d.buf[:0], d.props[:0], nil, Auto, 0
+
+	d.line = Line{Message: packet.Message{Topic: d.Defaults.Topic, QoS: d.Defaults.QoS, Retain: d.Defaults.Retain}}
+	d.buf = d.buf[:0]
+	d.props = d.props[:0]
+	d.payload = nil
+	d.encoding = Auto
+	d.seen = 0
 	d.lines++
 }
 
@@ -102,7 +111,8 @@ func (d *Decoder) reset() {
 func (d *Decoder) take(s *scanner, i int) (value []byte, next int) {
 	s.out = d.buf
 	next = s.compact(i)
-	value, d.buf = s.out[len(d.buf):len(s.out):len(s.out)], s.out
+	value = slices.Clip(s.out[len(d.buf):])
+	d.buf = s.out
 	return value, next
 }
 
@@ -113,10 +123,12 @@ func (d *Decoder) members(src []byte, visit func(key, value []byte) error) error
 	if s.at(i) != '{' {
 		return errors.New("expected a JSON object")
 	}
+
 	i = s.skipSpace(i + 1)
 	for more := s.at(i) != '}'; more; {
 		var key, value []byte
-		if key, value, i = d.member(&s, i); i == failed {
+		key, value, i = d.member(&s, i)
+		if i == failed {
 			return s.err()
 		}
 		key, err := unquote(key)
@@ -126,10 +138,13 @@ func (d *Decoder) members(src []byte, visit func(key, value []byte) error) error
 		if err := visit(key, value); err != nil {
 			return err
 		}
-		if more = s.at(i) == ','; more {
+
+		more = s.at(i) == ','
+		if more {
 			i = s.skipSpace(i + 1)
 		}
 	}
+
 	if !s.finish(i + 1) {
 		return s.err()
 	}
@@ -141,16 +156,23 @@ func (d *Decoder) member(s *scanner, i int) (key, value []byte, next int) {
 	if s.at(i) != '"' {
 		return nil, nil, s.fail(i, wantKey)
 	}
-	if key, i = d.take(s, i); i == failed {
+	key, i = d.take(s, i)
+	if i == failed {
 		return nil, nil, failed
 	}
-	if i = s.skipSpace(i); s.at(i) != ':' {
+
+	i = s.skipSpace(i)
+	if s.at(i) != ':' {
 		return nil, nil, s.fail(i, wantColon)
 	}
-	if value, i = d.take(s, s.skipSpace(i+1)); i == failed {
+
+	value, i = d.take(s, s.skipSpace(i+1))
+	if i == failed {
 		return nil, nil, failed
 	}
-	if i = s.skipSpace(i); s.at(i) != ',' && s.at(i) != '}' {
+
+	i = s.skipSpace(i)
+	if s.at(i) != ',' && s.at(i) != '}' {
 		return nil, nil, s.fail(i, wantMoreMembers)
 	}
 	return key, value, i
@@ -171,23 +193,30 @@ func (d *Decoder) field(key, value []byte) error {
 	var err error
 	switch string(key) {
 	case "time":
-		field, err = fieldTime, d.setTime(value)
+		field = fieldTime
+		err = d.setTime(value)
 	case "topic":
 		field = fieldTopic
-		d.record.Topic, err = unquote(value)
+		d.line.Topic, err = unquote(value)
 	case "qos":
-		field, err = fieldQoS, d.setQoS(value)
+		field = fieldQoS
+		err = d.setQoS(value)
 	case "retain":
-		field, err = fieldRetain, d.setRetain(value)
+		field = fieldRetain
+		err = d.setRetain(value)
 	case "properties":
-		field, err = fieldProperties, d.setProperties(value)
+		field = fieldProperties
+		err = d.setProperties(value)
 	case "encoding":
-		field, err = fieldEncoding, d.setEncoding(value)
+		field = fieldEncoding
+		err = d.setEncoding(value)
 	case "payload":
-		field, d.payload = fieldPayload, value
+		field = fieldPayload
+		d.payload = value
 	default:
 		return d.ignore(key)
 	}
+
 	if err == nil {
 		err = d.seen.add(field)
 	}
@@ -210,6 +239,7 @@ func (d *Decoder) ignore(key []byte) error {
 		return fmt.Errorf("bad key %s: %w", quoteKey(key), errRepeated)
 	}
 	known.lastLine = d.lines
+
 	fromMosquitto := known.name == "tst" || known.name == "payloadlen" || known.name == "mid"
 	if d.Unknown != nil && !fromMosquitto {
 		d.Unknown(known.name)
@@ -225,7 +255,7 @@ func quoteKey(key []byte) string {
 }
 
 func (d *Decoder) setTime(value []byte) error {
-	if text, err := unquote(value); err != nil || d.record.Time.UnmarshalText(text) != nil {
+	if text, err := unquote(value); err != nil || d.line.Time.UnmarshalText(text) != nil {
 		return errors.New(`it must be like "2026-03-01T09:30:00Z"`)
 	}
 	return nil
@@ -235,16 +265,16 @@ func (d *Decoder) setQoS(value []byte) error {
 	if len(value) != 1 || value[0] > '2' {
 		return errors.New("it must be 0, 1 or 2")
 	}
-	d.record.QoS = value[0] - '0'
+	d.line.QoS = value[0] - '0'
 	return nil
 }
 
 func (d *Decoder) setRetain(value []byte) error {
 	switch string(value) {
 	case "true", "1":
-		d.record.Retain = true
+		d.line.Retain = true
 	case "false", "0":
-		d.record.Retain = false
+		d.line.Retain = false
 	default:
 		return errors.New("it must be true or false")
 	}
@@ -253,14 +283,16 @@ func (d *Decoder) setRetain(value []byte) error {
 
 func (d *Decoder) setEncoding(value []byte) error {
 	name, _ := unquote(value)
-	if d.encoding, _ = EncodingNamed(string(name)); d.encoding == Auto {
+	d.encoding, _ = EncodingNamed(string(name))
+	if d.encoding == Auto {
 		return errors.New(`it must be "json", "text" or "base64"`)
 	}
 	return nil
 }
 
 func (d *Decoder) decodePayload() ([]byte, error) {
-	switch isString := d.payload[0] == '"'; {
+	isString := d.payload[0] == '"'
+	switch {
 	case d.encoding == Auto && string(d.payload) == "null":
 		return nil, nil
 	case d.encoding == JSON, d.encoding == Auto && !isString:
@@ -279,8 +311,9 @@ func (d *Decoder) unquoteBase64(value []byte) ([]byte, error) {
 		return nil, err
 	}
 	start := len(d.buf)
-	if d.buf, err = base64.StdEncoding.AppendDecode(d.buf, text); err != nil {
+	d.buf, err = base64.StdEncoding.AppendDecode(d.buf, text)
+	if err != nil {
 		return nil, errors.New("it is not valid base64")
 	}
-	return d.buf[start:len(d.buf):len(d.buf)], nil
+	return slices.Clip(d.buf[start:]), nil
 }

@@ -18,7 +18,8 @@ func (d *Decoder) setProperties(object []byte) error {
 		if err != nil {
 			return err
 		}
-		if err = seen.add(byte(id)); err == nil {
+		err = seen.add(byte(id))
+		if err == nil {
 			err = d.addProperty(id, value)
 		}
 		if err != nil {
@@ -29,7 +30,7 @@ func (d *Decoder) setProperties(object []byte) error {
 	if err != nil || len(d.props) == 0 {
 		return err
 	}
-	d.record.Props = d.props
+	d.line.Props = d.props
 	if err := d.props.Check(packet.PUBLISH); err != nil {
 		return errors.New(err.Error()) // a *packet.Error would blame the broker
 	}
@@ -57,7 +58,8 @@ func propertyFor(name []byte) (packet.PropertyID, error) {
 
 func (d *Decoder) addProperty(id packet.PropertyID, value []byte) (err error) {
 	p := packet.Property{ID: id}
-	switch kind := id.Kind(); {
+	kind := id.Kind()
+	switch {
 	case id == packet.SubscriptionID: // only a broker may send these, 5 [MQTT-3.3.4-6]
 		return nil
 	case id == packet.UserProperty:
@@ -65,7 +67,8 @@ func (d *Decoder) addProperty(id packet.PropertyID, value []byte) (err error) {
 	case kind == packet.KindString:
 		p.Value, err = propertyText(value)
 	case kind == packet.KindBinary:
-		if p.Value, err = d.unquoteBase64(value); len(p.Value) > packet.MaxField {
+		p.Value, err = d.unquoteBase64(value)
+		if len(p.Value) > packet.MaxField {
 			err = fmt.Errorf("it is %d bytes long, and MQTT allows %d", len(p.Value), packet.MaxField)
 		}
 	default:
@@ -105,16 +108,21 @@ func (d *Decoder) addUserProperties(list []byte) (err error) {
 		if !s.has(i, `["`) {
 			return errNotPairs
 		}
-		if key, i = d.take(&s, i+1); !s.has(i, `,"`) {
+		key, i = d.take(&s, i+1)
+		if !s.has(i, `,"`) {
 			return errNotPairs
 		}
-		if value, i = d.take(&s, i+1); s.at(i) != ']' {
+		value, i = d.take(&s, i+1)
+		if s.at(i) != ']' {
 			return errNotPairs
 		}
-		if key, err = propertyText(key); err != nil {
+
+		key, err = propertyText(key)
+		if err != nil {
 			return err
 		}
-		if value, err = propertyText(value); err != nil {
+		value, err = propertyText(value)
+		if err != nil {
 			return err
 		}
 		d.props = d.props.With(packet.Property{ID: packet.UserProperty, Key: key, Value: value})

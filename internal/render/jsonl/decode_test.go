@@ -82,7 +82,8 @@ func TestDecodePayload(t *testing.T) {
 		if string(line) != "{"+fields+"}" {
 			t.Errorf("%.80s: the line was changed", fields)
 		}
-		if clear(line); err != nil || string(got.Payload) != want {
+		clear(line)
+		if err != nil || string(got.Payload) != want {
 			t.Errorf("%.80s: got %+v, %v; want %q", fields, got, err, want)
 		}
 	}
@@ -208,7 +209,9 @@ func randomMessage(random *rand.Rand, payload string) *packet.Message {
 
 func TestRoundTrip(t *testing.T) {
 	for _, forced := range []Encoding{Auto, Text, Base64} {
-		random, e, d := rand.New(rand.NewPCG(5, 6)), Encoder{Payload: forced}, withDefaults()
+		random := rand.New(rand.NewPCG(5, 6))
+		e := Encoder{Payload: forced}
+		d := withDefaults()
 		for _, payload := range corpus(3000) {
 			m, at := randomMessage(random, payload), time.UnixMicro(random.Int64N(1<<52))
 			line := e.Append(nil, at, m)

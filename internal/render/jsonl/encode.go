@@ -9,7 +9,8 @@ import (
 	"mqtk/internal/packet"
 )
 
-const timeLayout = "2006-01-02T15:04:05.000000Z"
+// TimeLayout is the form of a line's time, which is in UTC.
+const TimeLayout = "2006-01-02T15:04:05.000000Z"
 
 // Encoder writes messages as lines that jq can read, whatever their payload.
 // The zero value is ready for use.
@@ -26,28 +27,48 @@ type Encoder struct {
 // zero time out, and adds no newline.
 func (e *Encoder) Append(dst []byte, at time.Time, m *packet.Message) []byte {
 	if e.opening == nil || !at.Equal(e.at) {
-		e.at = at
-		if e.opening = append(e.opening[:0], '{'); !at.IsZero() {
-			e.opening = append(at.UTC().AppendFormat(append(e.opening, `"time":"`...), timeLayout), `",`...)
-		}
-		e.opening = append(e.opening, `"topic":`...)
+		e.setOpening(at)
 	}
-	dst = AppendString(append(dst, e.opening...), m.Topic)
-	dst = append(append(dst, `,"qos":`...), '0'+m.QoS)
+	dst = append(dst, e.opening...)
+	dst = AppendMembers(dst, m)
+	dst = e.AppendPayload(dst, m.Payload)
+	return append(dst, '}')
+}
+
+func (e *Encoder) setOpening(at time.Time) {
+	e.at = at
+	e.opening = append(e.opening[:0], '{')
+	if !at.IsZero() {
+		e.opening = append(e.opening, `"time":"`...)
+		e.opening = at.UTC().AppendFormat(e.opening, TimeLayout)
+		e.opening = append(e.opening, `",`...)
+	}
+}
+
+// AppendMembers adds the members of a line from "topic" to "properties".
+func AppendMembers(dst []byte, m *packet.Message) []byte {
+	dst = append(dst, `"topic":`...)
+	dst = AppendString(dst, m.Topic)
+	dst = append(dst, `,"qos":`...)
+	dst = append(dst, '0'+m.QoS)
 	if m.Retain {
 		dst = append(dst, `,"retain":true`...)
 	} else {
 		dst = append(dst, `,"retain":false`...)
 	}
-	if len(m.Props) > 0 {
-		if with := AppendProperties(append(dst, `,"properties":`...), m.Props); with[len(with)-2] != '{' {
-			dst = with
-		}
+	if len(m.Props) == 0 {
+		return dst
 	}
-	return append(e.appendPayload(dst, m.Payload), '}')
+
+	withProperties := AppendProperties(append(dst, `,"properties":`...), m.Props)
+	if withProperties[len(withProperties)-2] == '{' { // there was only a topic alias
+		return dst
+	}
+	return withProperties
 }
 
-func (e *Encoder) appendPayload(dst, payload []byte) []byte {
+// AppendPayload adds the members "encoding" and "payload", after a comma.
+func (e *Encoder) AppendPayload(dst, payload []byte) []byte {
 	if e.Payload != Text && e.Payload != Base64 {
 		s := scanner{src: payload, out: append(dst, `,"encoding":"json","payload":`...)}
 		if s.document() && !s.upsetsJQ {
@@ -62,12 +83,14 @@ func (e *Encoder) appendPayload(dst, payload []byte) []byte {
 }
 
 func appendBase64(dst, data []byte) []byte {
-	return append(base64.StdEncoding.AppendEncode(append(dst, '"'), data), '"')
+	dst = append(dst, '"')
+	dst = base64.StdEncoding.AppendEncode(dst, data)
+	return append(dst, '"')
 }
 
 // AppendProperties adds a JSON object, in the order of the wire. A list stands where its first entry does.
 func AppendProperties(dst []byte, ps packet.Properties) []byte {
-	var written uint64
+	var written uint64 // a bit for each property id
 	dst = append(dst, '{')
 	for p := range ps.All() {
 		// An alias means something only on the connection that it came over.
@@ -91,14 +114,17 @@ func AppendProperties(dst []byte, ps packet.Properties) []byte {
 }
 
 func appendKey(dst []byte, name string) []byte {
-	return append(append(append(dst, '"'), name...), '"', ':')
+	dst = append(dst, '"')
+	dst = append(dst, name...)
+	return append(dst, '"', ':')
 }
 
 func appendList(dst []byte, ps packet.Properties, id packet.PropertyID) []byte {
 	separator := byte('[')
 	for p := range ps.All() {
 		if p.ID == id {
-			dst, separator = appendPropertyValue(append(dst, separator), p), ','
+			dst = appendPropertyValue(append(dst, separator), p)
+			separator = ','
 		}
 	}
 	return append(dst, ']')
@@ -112,7 +138,8 @@ func appendPropertyValue(dst []byte, p packet.Property) []byte {
 		return appendBase64(dst, p.Value)
 	case packet.KindPair:
 		dst = AppendString(append(dst, '['), p.Key)
-		return append(AppendString(append(dst, ','), p.Value), ']')
+		dst = AppendString(append(dst, ','), p.Value)
+		return append(dst, ']')
 	}
 	return strconv.AppendUint(dst, uint64(p.Number), 10)
 }

@@ -65,7 +65,8 @@ func randomJSON(random *rand.Rand, depth int) string {
 	}
 	brackets, items := pick(random, []string{"[]", "{}"}), make([]string, random.IntN(4))
 	for i := range items {
-		if items[i] = randomJSON(random, depth-1); brackets == "{}" {
+		items[i] = randomJSON(random, depth-1)
+		if brackets == "{}" {
 			items[i] = space() + pick(random, []string{`"a"`, `""`, `"\u00e9"`}) + space() + ":" + items[i]
 		}
 	}

@@ -38,7 +38,8 @@ type scanner struct {
 }
 
 func (s *scanner) fail(i int, fault string) int {
-	s.fault, s.faultAt = fault, i
+	s.fault = fault
+	s.faultAt = i
 	return failed
 }
 
@@ -83,14 +84,19 @@ func (s *scanner) copyAndSkip(i int) int { // out of line, so that dropSpace is 
 }
 
 // document appends to s.out the one value that s.src must consist of.
-func (s *scanner) document() bool { return s.finish(s.compact(s.skipSpace(0))) }
+func (s *scanner) document() bool {
+	start := s.skipSpace(0)
+	end := s.compact(start)
+	return s.finish(end)
+}
 
 // finish checks that only white space follows i.
 func (s *scanner) finish(i int) bool {
 	if i == failed {
 		return false
 	}
-	if i = s.skipSpace(i); i < len(s.src) {
+	i = s.skipSpace(i)
+	if i < len(s.src) {
 		s.fail(i, "expected the end of the line")
 		return false
 	}
@@ -100,21 +106,24 @@ func (s *scanner) finish(i int) bool {
 // compact appends the value at i to s.out.
 func (s *scanner) compact(i int) int {
 	s.copied = i
-	if i = s.value(i, jqPayloadCost); i != failed {
+	i = s.value(i, jqPayloadCost)
+	if i != failed {
 		s.out = append(s.out, s.src[s.copied:i]...)
 	}
 	return i
 }
 
 func (s *scanner) value(i, stack int) int {
-	switch c := s.at(i); {
+	c := s.at(i)
+	switch {
 	case c == '"':
 		return s.text(i)
 	case isDigit(c), c == '-':
 		return s.number(i)
 	case c == '{', c == '[':
 		if stack >= jqStack {
-			if s.upsetsJQ = true; stack >= maxStack {
+			s.upsetsJQ = true
+			if stack >= maxStack {
 				return s.fail(i, "the value is nested too deeply")
 			}
 		}
@@ -123,9 +132,9 @@ func (s *scanner) value(i, stack int) int {
 		}
 		return s.array(i, stack+jqArrayCost)
 	case s.has(i, "true"), s.has(i, "null"):
-		return i + 4
+		return i + len("true")
 	case s.has(i, "false"):
-		return i + 5
+		return i + len("false")
 	}
 	return s.fail(i, "expected a value")
 }
@@ -141,23 +150,31 @@ const (
 )
 
 func (s *scanner) object(i, stack int) int {
-	if i = s.dropSpace(i + 1); s.at(i) == '}' {
+	i = s.dropSpace(i + 1)
+	if s.at(i) == '}' {
 		return i + 1
 	}
 	for {
 		if s.at(i) != '"' {
 			return s.fail(i, wantKey)
 		}
-		if i = s.text(i); i == failed {
+		i = s.text(i)
+		if i == failed {
 			return failed
 		}
-		if i = s.dropSpace(i); s.at(i) != ':' {
+
+		i = s.dropSpace(i)
+		if s.at(i) != ':' {
 			return s.fail(i, wantColon)
 		}
-		if i = s.value(s.dropSpace(i+1), stack); i == failed {
+
+		i = s.value(s.dropSpace(i+1), stack)
+		if i == failed {
 			return failed
 		}
-		switch i = s.dropSpace(i); s.at(i) {
+
+		i = s.dropSpace(i)
+		switch s.at(i) {
 		case ',':
 			i = s.dropSpace(i + 1)
 		case '}':
@@ -169,14 +186,18 @@ func (s *scanner) object(i, stack int) int {
 }
 
 func (s *scanner) array(i, stack int) int {
-	if i = s.dropSpace(i + 1); s.at(i) == ']' {
+	i = s.dropSpace(i + 1)
+	if s.at(i) == ']' {
 		return i + 1
 	}
 	for {
-		if i = s.value(i, stack); i == failed {
+		i = s.value(i, stack)
+		if i == failed {
 			return failed
 		}
-		switch i = s.dropSpace(i); s.at(i) {
+
+		i = s.dropSpace(i)
+		switch s.at(i) {
 		case ',':
 			i = s.dropSpace(i + 1)
 		case ']':
@@ -200,7 +221,7 @@ func (s *scanner) number(i int) int {
 		i = s.digits(i + 1)
 	}
 	if c := s.at(i); c == 'e' || c == 'E' {
-		if c = s.at(i + 1); c == '+' || c == '-' {
+		if sign := s.at(i + 1); sign == '+' || sign == '-' {
 			i++
 		}
 		i = s.digits(i + 1)
@@ -221,8 +242,10 @@ func (s *scanner) digits(start int) int {
 
 // text reads the string whose opening quote is at i.
 func (s *scanner) text(i int) int {
-	for i++; ; {
-		switch i = skipOrdinary(s.src, i); {
+	i++
+	for {
+		i = skipOrdinary(s.src, i)
+		switch {
 		case i == len(s.src):
 			return s.fail(i, "expected a closing quote")
 		case s.src[i] == '"':

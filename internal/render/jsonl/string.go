@@ -33,7 +33,8 @@ func AppendString(dst, s []byte) []byte {
 		}
 		i += size
 	}
-	return append(append(dst, s[copied:]...), '"')
+	dst = append(dst, s[copied:]...)
+	return append(dst, '"')
 }
 
 func appendEscape(dst []byte, r rune) []byte {
@@ -54,7 +55,8 @@ func skipOrdinary(s []byte, i int) int {
 		// set it wrongly, but only in bytes after the first that is found.
 		w := binary.LittleEndian.Uint64(s[i:])
 		found := (w - ones*' ') | (w + ones) | ((w ^ ones*'"') - ones) | ((w ^ ones*'\\') - ones)
-		if found &= tops; found != 0 {
+		found &= tops
+		if found != 0 {
 			return i + bits.TrailingZeros64(found)/8
 		}
 	}
@@ -128,7 +130,9 @@ func unquote(value []byte) ([]byte, error) {
 		if utf16.IsSurrogate(r) {
 			return nil, errSurrogate
 		}
-		text, rest = utf8.AppendRune(append(text, rest[:i]...), r), rest[i+size:]
+		text = append(text, rest[:i]...)
+		text = utf8.AppendRune(text, r)
+		rest = rest[i+size:]
 	}
 	return append(text, rest...), nil
 }

@@ -11,7 +11,7 @@ import (
 	"mqtk/internal/packet"
 )
 
-// Options says where and how a layout is printed.
+// Options says where and how a template is printed.
 type Options struct {
 	Out       output.Stream
 	Pretty    bool // indent %j and %J
@@ -20,12 +20,13 @@ type Options struct {
 	Warn func(topic string, err error)
 }
 
-// Format returns the layout as a function, for one goroutine. It prints a time in the zone that the time has.
-func (l *Layout) Format(o Options) func(dst []byte, at time.Time, p *packet.Publish) []byte {
+// Format returns the template as a function, for one goroutine. It prints a time in the zone that the time has.
+func (t *Template) Format(o Options) func(dst []byte, at time.Time, p *packet.Publish) []byte {
 	w := &writer{Options: o}
 	return func(dst []byte, at time.Time, m *packet.Publish) []byte {
-		for i := range l.parts {
-			switch p := &l.parts[i]; p.sigil {
+		for i := range t.parts {
+			p := &t.parts[i]
+			switch p.sigil {
 			case '%':
 				dst = w.field(dst, p, at, m)
 			case '@':
@@ -68,7 +69,7 @@ func (w *writer) field(dst []byte, p *part, at time.Time, m *packet.Publish) []b
 		w.scratch = at.AppendFormat(w.scratch[:0], "2006-01-02T15:04:05-0700")
 		return w.text(dst, p, w.scratch)
 	case 'p':
-		return p.pad(w.foreign(dst, p.cutToWidth(m.Payload)), start)
+		return p.pad(w.untrusted(dst, p.cutToWidth(m.Payload)), start)
 	case 'x':
 		return p.hex(dst, m.Payload, "0123456789abcdef")
 	case 'X':
@@ -96,19 +97,21 @@ func (w *writer) field(dst []byte, p *part, at time.Time, m *packet.Publish) []b
 		return append(dst, '0')
 	case 'D':
 		data, _ := m.Props.Find(packet.CorrelationData)
-		return w.foreign(dst, data.Value)
+		return w.untrusted(dst, data.Value)
 	case 'P':
 		return w.userProperties(dst, m.Props)
 	case 'U':
-		return appendClock(append(appendClock(dst, 's', at), '.'), 'N', at)
+		dst = appendClock(dst, 's', at)
+		dst = append(dst, '.')
+		return appendClock(dst, 'N', at)
 	case 'j', 'J':
 		return w.json(dst, at, m, p.letter == 'J')
 	}
 	return dst
 }
 
-// foreign appends bytes that a publisher chose.
-func (w *writer) foreign(dst, text []byte) []byte {
+// untrusted appends bytes that a publisher chose, escaped on a terminal.
+func (w *writer) untrusted(dst, text []byte) []byte {
 	if w.Out.Terminal {
 		return append(dst, output.Escape(string(text))...)
 	}
@@ -120,7 +123,7 @@ func (w *writer) text(dst []byte, p *part, text []byte) []byte {
 	if p.precision >= 0 {
 		text = text[:min(len(text), p.precision)]
 	}
-	return widen(w.foreign(dst, text), len(dst), p.width, ' ', p.left)
+	return widen(w.untrusted(dst, text), len(dst), p.width, ' ', p.left)
 }
 
 func (w *writer) userProperties(dst []byte, ps packet.Properties) []byte {
@@ -132,7 +135,9 @@ func (w *writer) userProperties(dst []byte, ps packet.Properties) []byte {
 		if len(dst) > start {
 			dst = append(dst, ' ')
 		}
-		dst = w.foreign(append(w.foreign(dst, p.Key), ':'), p.Value)
+		dst = w.untrusted(dst, p.Key)
+		dst = append(dst, ':')
+		dst = w.untrusted(dst, p.Value)
 	}
 	return dst
 }
@@ -147,16 +152,20 @@ func (w *writer) float(dst []byte, p *part, m *packet.Publish) []byte {
 		w.warn(m, fmt.Errorf("%%%c needs a payload of %d bytes, not %d", p.letter, size, len(m.Payload)))
 		return dst
 	}
+
 	var value float64
 	if size == 4 {
 		value = float64(math.Float32frombits(binary.NativeEndian.Uint32(m.Payload)))
 	} else {
 		value = math.Float64frombits(binary.NativeEndian.Uint64(m.Payload))
 	}
-	start, precision := len(dst), p.precision
+
+	precision := p.precision
 	if precision < 0 {
 		precision = 6
 	}
+
+	start := len(dst)
 	if math.Signbit(value) {
 		dst = append(dst, '-')
 	}
@@ -167,7 +176,8 @@ func (w *writer) float(dst []byte, p *part, m *packet.Publish) []byte {
 	case math.IsInf(value, 0):
 		return widen(append(dst, "inf"...), start, p.width, ' ', p.left)
 	}
-	if dst = strconv.AppendFloat(dst, math.Abs(value), 'f', precision, 64); p.zeros {
+	dst = strconv.AppendFloat(dst, math.Abs(value), 'f', precision, 64)
+	if p.zeros {
 		return widen(dst, digits, p.width-(digits-start), '0', false)
 	}
 	return p.pad(dst, start)
@@ -184,14 +194,20 @@ func (p *part) property(dst []byte, ps packet.Properties, id packet.PropertyID) 
 // hex pads to a number of digits: the separators do not count.
 func (p *part) hex(dst, payload []byte, digits string) []byte {
 	payload = p.cutToWidth(payload)
-	start, count := len(dst), 2*len(payload)
+	start := len(dst)
+	count := 2 * len(payload)
 	for i := range count {
 		if p.precision > 0 && i > 0 && i%p.precision == 0 {
 			dst = append(dst, p.separator)
 		}
-		dst = append(dst, digits[payload[i/2]>>(4-i%2*4)&15])
+		nibble := payload[i/2] & 15
+		if i%2 == 0 {
+			nibble = payload[i/2] >> 4
+		}
+		dst = append(dst, digits[nibble])
 	}
-	return widen(dst, start, p.width+len(dst)-start-count, p.filler(), p.left)
+	separators := len(dst) - start - count
+	return widen(dst, start, p.width+separators, p.filler(), p.left)
 }
 
 func (p *part) cutToWidth(payload []byte) []byte {
@@ -213,6 +229,7 @@ func (p *part) pad(dst []byte, start int) []byte {
 }
 
 // widen fills dst[start:] out to width bytes: behind the text if it is aligned left, else in front.
+// It counts bytes and not columns, as the printf of mosquitto_sub does.
 func widen(dst []byte, start, width int, filler byte, left bool) []byte {
 	end := len(dst)
 	missing := width - (end - start)

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -22,18 +21,22 @@ func (w *writer) json(dst []byte, at time.Time, m *packet.Publish, embed bool) [
 		dst = append(dst, "null"...)
 	case embed:
 		var err error
-		if dst, err = jsonl.AppendCompact(dst, m.Payload); err != nil {
+		dst, err = jsonl.AppendCompact(dst, m.Payload)
+		if err != nil {
 			w.warn(m, fmt.Errorf("%%J prints nothing, as the payload is not JSON: %w", err))
 			return dst[:start]
 		}
 	default:
-		if dst = jsonl.AppendString(dst, m.Payload); !utf8.Valid(m.Payload) {
+		dst = jsonl.AppendString(dst, m.Payload)
+		if !utf8.Valid(m.Payload) {
 			w.warn(m, errors.New("%j prints U+FFFD for the bytes of the payload that are not UTF-8"))
 		}
 	}
-	if dst = append(dst, '}'); w.Out.Terminal {
-		// In JSON without white space, Escape writes a JSON escape for everything but DEL.
-		dst = append(dst[:start], output.Escape(strings.ReplaceAll(string(dst[start:]), "\x7f", `\u007f`))...)
+	dst = append(dst, '}')
+
+	if w.Out.Terminal {
+		w.scratch = append(w.scratch[:0], dst[start:]...)
+		dst = output.AppendEscapedJSON(dst[:start], w.scratch)
 	}
 	if w.Pretty {
 		w.scratch = append(w.scratch[:0], dst[start:]...)
@@ -61,7 +64,7 @@ func appendOpening(dst []byte, at time.Time, m *packet.Publish) []byte {
 // appendProperties writes no key twice: the user properties are one list, and
 // of several subscription identifiers the first stands, as in %S.
 func appendProperties(dst []byte, ps packet.Properties) []byte {
-	var written uint64
+	var written uint64 // a bit for each property id
 	dst = append(dst, '{')
 	for p := range ps.All() {
 		if written&(1<<p.ID) != 0 {
@@ -99,7 +102,9 @@ func appendUserProperties(dst []byte, ps packet.Properties) []byte {
 	for p := range ps.All() {
 		if p.ID == packet.UserProperty {
 			dst = jsonl.AppendString(append(dst, separator, '{'), p.Key)
-			dst, separator = append(jsonl.AppendString(append(dst, ':'), p.Value), '}'), ','
+			dst = jsonl.AppendString(append(dst, ':'), p.Value)
+			dst = append(dst, '}')
+			separator = ','
 		}
 	}
 	return append(dst, ']')
@@ -111,24 +116,30 @@ func appendIndented(dst, json []byte) []byte {
 	quoted := false
 	open := make([]byte, 0, 32) // the brackets around this place
 	for i := 0; i < len(json); i++ {
-		switch c := json[i]; {
+		c := json[i]
+		switch {
 		case c == '\\':
 			i++
 			dst = append(dst, c, json[i])
 		case c == '"':
-			dst, quoted = append(dst, c), !quoted
+			dst = append(dst, c)
+			quoted = !quoted
 		case quoted:
 			dst = append(dst, c)
 		case c == ':':
 			dst = append(dst, c, '\t')
 		case c == '[':
-			dst, open = append(dst, c), append(open, c)
+			dst = append(dst, c)
+			open = append(open, c)
 		case c == '{':
-			if dst, open = append(dst, c), append(open, c); json[i+1] != '}' {
+			dst = append(dst, c)
+			open = append(open, c)
+			if json[i+1] != '}' {
 				dst = appendBreak(dst, len(open))
 			}
 		case c == ']', c == '}':
-			if open = open[:len(open)-1]; c == '}' {
+			open = open[:len(open)-1]
+			if c == '}' {
 				dst = appendBreak(dst, len(open))
 			}
 			dst = append(dst, c)

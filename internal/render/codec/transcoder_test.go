@@ -19,7 +19,9 @@ import (
 	"mqtk/internal/render/jsonl"
 )
 
-type decoder func(dst, payload []byte) ([]byte, error)
+func decode(d Decoder, dst, payload []byte) ([]byte, error) {
+	return d.Decode(dst, &packet.Message{Payload: payload})
+}
 
 // example is a payload in hex, and its JSON or its error.
 type example struct{ hex, want string }
@@ -34,17 +36,17 @@ func (e example) payload(t testing.TB) []byte {
 }
 
 // checkGood also has each payload cut short at every byte, and has jq read the results.
-func checkGood(t *testing.T, decode decoder, examples []example) {
+func checkGood(t *testing.T, d Decoder, examples []example) {
 	var lines []byte
 	for _, e := range examples {
 		payload := e.payload(t)
-		got, err := decode([]byte(">"), payload)
+		got, err := decode(d, []byte(">"), payload)
 		if err != nil || string(got) != ">"+e.want {
 			t.Errorf("%s: got %s, %v, want >%s", e.hex, got, err, e.want)
 		}
 		lines = append(append(append(lines, `{"payload":`...), got[1:]...), "}\n"...)
 		for n := 1; n < len(payload); n++ {
-			if got, err := decode([]byte(">"), payload[:n]); !errors.Is(err, errTruncated) || string(got) != ">" {
+			if got, err := decode(d, []byte(">"), payload[:n]); !errors.Is(err, errTruncated) || string(got) != ">" {
 				t.Errorf("%d bytes of %s: got %s, %v", n, e.hex, got, err)
 			}
 		}
@@ -56,22 +58,23 @@ func checkGood(t *testing.T, decode decoder, examples []example) {
 	}
 }
 
-func checkBad(t *testing.T, decode decoder, examples []example) {
+func checkBad(t *testing.T, d Decoder, examples []example) {
 	for _, e := range examples {
-		if got, err := decode([]byte(">"), e.payload(t)); err == nil || err.Error() != e.want || string(got) != ">" {
+		if got, err := decode(d, []byte(">"), e.payload(t)); err == nil || err.Error() != e.want || string(got) != ">" {
 			t.Errorf("%.60s: got %.60s, %v, want the error %s", e.hex, got, err, e.want)
 		}
 	}
 }
 
 // fuzz checks that whatever decodes is JSON that a line embeds as it is, and of a size in proportion.
-func fuzz(f *testing.F, decode decoder, seeds []example, also func(t *testing.T, payload []byte, err error)) {
+func fuzz(f *testing.F, d Decoder, seeds []example, also func(t *testing.T, payload []byte, err error)) {
 	for _, e := range seeds {
 		f.Add(e.payload(f))
 	}
 	f.Fuzz(func(t *testing.T, payload []byte) {
-		got, err := decode(nil, payload)
-		if also(t, payload, err); err != nil {
+		got, err := decode(d, nil, payload)
+		also(t, payload, err)
+		if err != nil {
 			if len(got) > 0 {
 				t.Fatalf("got %s beside %v", got, err)
 			}
@@ -135,14 +138,14 @@ func TestAgreesWithOtherEncoders(t *testing.T) {
 			t.Fatal(err)
 		}
 		for _, format := range []struct {
-			encode func(any) ([]byte, error)
-			decode decoder
-		}{{mode.Marshal, CBOR}, {msgpack.Marshal, MessagePack}, {compactMessagePack, MessagePack}} {
+			encode  func(any) ([]byte, error)
+			decoder Decoder
+		}{{mode.Marshal, CBOR{}}, {msgpack.Marshal, MessagePack{}}, {compactMessagePack, MessagePack{}}} {
 			payload, err := format.encode(s)
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got, err := format.decode(nil, payload); err != nil || !bytes.Equal(got, want) {
+			if got, err := decode(format.decoder, nil, payload); err != nil || !bytes.Equal(got, want) {
 				t.Fatalf("%x:\ngot  %s, %v\nwant %s", payload, got, err, want)
 			}
 		}

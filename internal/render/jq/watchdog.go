@@ -8,40 +8,43 @@ import (
 	"time"
 )
 
-const watchEvery = 5 * time.Millisecond
+const checkEvery = 5 * time.Millisecond
 
-// watch is the context of a run. gojq has no limit on memory, but it calls Done
+// watchdog is the context of a run. gojq has no limit on memory, but it calls Done
 // before each instruction, which is the chance to stop one like [repeat(1)].
-type watch struct {
+type watchdog struct {
 	context.Context
 	timer   *time.Timer
 	due     atomic.Bool
 	stopped chan struct{} // closed from the start
 
 	allowed  int64
-	long     bool  // this run has been looked at before
+	checked  bool  // this run has been checked before
 	baseline int64 // the least heap that was seen during it, or 0
 	err      error
 }
 
-func newWatch(ctx context.Context) *watch {
-	w := &watch{Context: ctx, stopped: make(chan struct{})}
+func newWatchdog(ctx context.Context) *watchdog {
+	w := &watchdog{Context: ctx, stopped: make(chan struct{})}
 	close(w.stopped)
-	w.timer = time.AfterFunc(watchEvery, func() { w.due.Store(true) })
+	w.timer = time.AfterFunc(checkEvery, func() { w.due.Store(true) })
 	return w
 }
 
 // begin starts a run during which the heap may grow by allowed bytes.
-func (w *watch) begin(allowed int64) error {
-	w.allowed, w.long, w.baseline, w.err = allowed, false, 0, w.Context.Err()
+func (w *watchdog) begin(allowed int64) error {
+	w.allowed = allowed
+	w.checked = false
+	w.baseline = 0
+	w.err = w.Context.Err()
 	return w.err
 }
 
-func (w *watch) Done() <-chan struct{} {
+func (w *watchdog) Done() <-chan struct{} {
 	if w.due.Load() {
 		w.due.Store(false)
-		w.timer.Reset(watchEvery)
-		w.err = w.look()
+		w.timer.Reset(checkEvery)
+		w.err = w.check()
 	}
 	if w.err != nil {
 		return w.stopped
@@ -49,13 +52,13 @@ func (w *watch) Done() <-chan struct{} {
 	return nil
 }
 
-func (w *watch) Err() error { return w.err }
+func (w *watchdog) Err() error { return w.err }
 
-func (w *watch) look() error {
+func (w *watchdog) check() error {
 	// ReadMemStats stops the world, so short runs are spared it. Importing
 	// runtime/metrics instead would slow the start of every command.
-	if !w.long {
-		w.long = true
+	if !w.checked {
+		w.checked = true
 		return w.Context.Err()
 	}
 	var stats runtime.MemStats

@@ -28,7 +28,9 @@ func pair(key, value string) packet.Property {
 
 func rich(payload string) *packet.Publish {
 	m := bare(payload)
-	m.ID, m.QoS, m.Retain = 42, 1, true
+	m.ID = 42
+	m.QoS = 1
+	m.Retain = true
 	m.Props = m.Props.WithNumber(packet.PayloadFormat, 1).With(pair("k", "1")).WithNumber(packet.MessageExpiry, 60).
 		WithNumber(packet.SubscriptionID, 7).WithNumber(packet.SubscriptionID, 8).WithNumber(packet.TopicAlias, 3).
 		WithText(packet.ContentType, "text/plain").WithText(packet.ResponseTopic, "re").
@@ -47,12 +49,12 @@ func double(f float64) *packet.Publish {
 // render prints behind earlier output, which must stay as it is.
 func render(t *testing.T, format string, o Options, at time.Time, m *packet.Publish) (line, warnings string) {
 	t.Helper()
-	l, err := Parse(format)
+	template, err := Parse(format)
 	if err != nil {
 		t.Fatal(err)
 	}
 	o.Warn = func(topic string, err error) { warnings += topic + ": " + err.Error() }
-	line, kept := strings.CutPrefix(string(l.Format(o)([]byte("earlier"), at, m)), "earlier")
+	line, kept := strings.CutPrefix(string(template.Format(o)([]byte("earlier"), at, m)), "earlier")
 	if !kept {
 		t.Fatalf("%q damaged the output before it: %q", format, line)
 	}
@@ -197,19 +199,22 @@ func TestBadFormats(t *testing.T) {
 }
 
 func TestNoAllocationForEachMessage(t *testing.T) {
-	l, err := Parse("%I %U @Y-@m-@d @k %-20t %5p %.2x %05l %q %r %E %C %D %P %j %J %d")
+	template, err := Parse("%I %U @Y-@m-@d @k %-20t %5p %.2x %05l %q %r %E %C %D %P %j %J %d")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, pretty := range []bool{false, true} {
-		format, at, m, buf := l.Format(Options{Pretty: pretty}), arrival(), rich(`{"a": 1}`), make([]byte, 0, 4096)
+		format := template.Format(Options{Pretty: pretty})
+		at := arrival()
+		m := rich(`{"a": 1}`)
+		buf := make([]byte, 0, 4096)
 		if n := testing.AllocsPerRun(10, func() { format(buf, at, m) }); n != 0 {
 			t.Errorf("pretty %v: %v allocations", pretty, n)
 		}
 	}
 }
 
-func FuzzLayout(f *testing.F) {
+func FuzzTemplate(f *testing.F) {
 	f.Add("%-8.3t %08.2:x %J @c", `{"a":[{},"\\"]}`)
 	f.Add("%p%D%P%9.3f", "\x1b\x7f\xc2\x9b")
 	f.Add("%", "\"\x7f\"")

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"mqtk/internal/mqtttest"
-	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/render/jsonl"
 )
@@ -23,7 +22,7 @@ func message(payload string) *packet.Publish {
 	return &packet.Publish{Message: packet.Message{Topic: []byte("plant/line"), QoS: 1, Payload: []byte(payload)}}
 }
 
-func compile(t testing.TB, expr string) *Query {
+func compile(t testing.TB, expr string) *Expression {
 	t.Helper()
 	q, err := Compile(expr)
 	if err != nil {
@@ -37,14 +36,17 @@ type settings struct {
 	encoding      jsonl.Encoding
 }
 
-// run gives the payloads to one format, and returns its output and its warnings.
-func (s settings) run(ctx context.Context, q *Query, payloads ...string) (out string, warnings []string) {
-	format := q.Format(ctx, output.Stream{Terminal: s.terminal}, s.encoding, s.raw, func(topic string, err error) {
-		warnings = append(warnings, topic+": "+err.Error())
-	})
+// run gives the payloads to one runner, and returns its output and its warnings.
+func (s settings) run(ctx context.Context, e *Expression, payloads ...string) (out string, warnings []string) {
+	runner := e.Runner(ctx, Options{Raw: s.raw, Terminal: s.terminal, End: '\n'})
 	var dst []byte
 	for _, payload := range payloads {
-		dst = format(dst, arrival, message(payload))
+		m := &message(payload).Message
+		var err error
+		dst, err = runner.Append(dst, arrival, m, s.encoding)
+		if err != nil {
+			warnings = append(warnings, string(m.Topic)+": "+err.Error())
+		}
 	}
 	return string(dst), warnings
 }
@@ -86,7 +88,9 @@ func TestAgreesWithJQ(t *testing.T) {
 			}
 			var want, complaints bytes.Buffer
 			command := exec.CommandContext(t.Context(), jq, flags, c.expr)
-			command.Stdin, command.Stdout, command.Stderr = bytes.NewReader(lines), &want, &complaints
+			command.Stdin = bytes.NewReader(lines)
+			command.Stdout = &want
+			command.Stderr = &complaints
 			const runtimeError = 5
 			if err := command.Run(); err != nil && command.ProcessState.ExitCode() != runtimeError {
 				t.Fatalf("jq: %v: %s", err, &complaints)
@@ -218,7 +222,7 @@ func TestGreedyQueryIsStopped(t *testing.T) {
 	}
 }
 
-func BenchmarkFormat(b *testing.B) {
+func BenchmarkRunner(b *testing.B) {
 	for _, c := range []struct{ name, expr string }{
 		{"path", `.payload.temp`},
 		{"path to an object", `.payload`},
@@ -226,11 +230,14 @@ func BenchmarkFormat(b *testing.B) {
 		{"select and build", `select(.payload.temp > 20) | {topic, temp: .payload.temp}`},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			format := compile(b, c.expr).Format(b.Context(), output.Stream{}, jsonl.Auto, false, func(_ string, err error) { b.Fatal(err) })
-			p, dst := message(reading), []byte(nil)
+			runner := compile(b, c.expr).Runner(b.Context(), Options{End: '\n'})
+			m := &message(reading).Message
+			dst := make([]byte, 0, 4096)
 			b.ReportAllocs()
 			for b.Loop() {
-				dst = format(dst[:0], arrival, p)
+				if _, err := runner.Append(dst, arrival, m, jsonl.Auto); err != nil {
+					b.Fatal(err)
+				}
 			}
 		})
 	}

@@ -1,6 +1,7 @@
-package trace
+package dissect
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -9,34 +10,34 @@ import (
 	"mqtk/internal/packet"
 )
 
-// in is the findings that a story must bring, for each version in which it is played.
-type in map[packet.Version][]string
+// byVersion is the findings that a story must bring, for each version in which it is played.
+type byVersion map[packet.Version][]string
 
 var (
-	nothing    = in{packet.V311: nil, packet.V5: nil}
-	nothingIn5 = in{packet.V5: nil}
-	lost       = both("session.lost", "MQTT-3.1.2-4", "MQTT-3.1.2-23")
-	expired    = in{packet.V5: {"session.expired §3.1.2.11.2"}}
-	deprived   = lost.then(both("session.not_resubscribed", "§3.2.2.2", "MQTT-3.2.2-5"))
-	takenOver  = both("session.takeover", "MQTT-3.1.4-2", "MQTT-3.1.4-3")
-	late       = both("keepalive.late", "MQTT-3.1.2-23", "MQTT-3.1.2-20")
-	unanswered = both("keepalive.unanswered", "MQTT-3.12.4-1", "MQTT-3.12.4-1")
-	garbled    = both("packet.malformed", "MQTT-4.8.0-1", "§4.13.1")
+	nothing         = byVersion{packet.V311: nil, packet.V5: nil}
+	nothingIn5      = byVersion{packet.V5: nil}
+	lost            = both("session.lost", "MQTT-3.1.2-4", "MQTT-3.1.2-23")
+	expired         = byVersion{packet.V5: {"session.expired §3.1.2.11.2"}}
+	notResubscribed = lost.then(both("session.not_resubscribed", "§3.2.2.2", "MQTT-3.2.2-5"))
+	takenOver       = both("session.takeover", "MQTT-3.1.4-2", "MQTT-3.1.4-3")
+	late            = both("keepalive.late", "MQTT-3.1.2-23", "MQTT-3.1.2-20")
+	unanswered      = both("keepalive.unanswered", "MQTT-3.12.4-1", "MQTT-3.12.4-1")
+	garbled         = both("packet.malformed", "MQTT-4.8.0-1", "§4.13.1")
 )
 
-func both(id, in311, in5 string) in {
-	return in{packet.V311: {id + " " + in311}, packet.V5: {id + " " + in5}}
+func both(id, in311, in5 string) byVersion {
+	return byVersion{packet.V311: {id + " " + in311}, packet.V5: {id + " " + in5}}
 }
 
-func (first in) then(second in) in {
-	all := in{}
+func (first byVersion) then(second byVersion) byVersion {
+	all := byVersion{}
 	for v := range first {
-		all[v] = append(append([]string{}, first[v]...), second[v]...)
+		all[v] = slices.Concat(first[v], second[v])
 	}
 	return all
 }
 
-func play(t *testing.T, name string, want in, story func(s *scene)) {
+func play(t *testing.T, name string, want byVersion, story func(s *scene)) {
 	for v, findings := range want {
 		t.Run(name+"/"+v.String(), func(t *testing.T) {
 			s := newScene(t, v)
@@ -58,23 +59,23 @@ func TestSessionPresent(t *testing.T) {
 	play(t, "lost", lost, comesBack(absent, absent))
 	play(t, "resumed", nothing, comesBack(absent, present))
 	play(t, "present at first sight", nothing, comesBack(present, present))
-	play(t, "3.1 does not say", in{packet.V31: nil}, comesBack(absent, absent))
+	play(t, "3.1 does not say", byVersion{packet.V31: nil}, comesBack(absent, absent))
 	play(t, "refused", nothing, comesBack(absent, &packet.Connack{Code: packet.NotAuthorized}))
 	play(t, "expiry cut by the broker", expired, comesBack(&packet.Connack{Props: number(packet.SessionExpiry, 9)}, absent))
-	play(t, "lost before its expiry", in{packet.V5: lost[packet.V5]}, comesBack(&packet.Connack{Props: number(packet.SessionExpiry, 11)}, absent))
+	play(t, "lost before its expiry", byVersion{packet.V5: lost[packet.V5]}, comesBack(&packet.Connack{Props: number(packet.SessionExpiry, 11)}, absent))
 	play(t, "no expiry asked for", expired, func(s *scene) {
 		s.resumeFor("a", 0).gets(absent).leaves()
 		s.resumeFor("a", 0).gets(absent)
 	})
 	play(t, "ended by DISCONNECT", expired, func(s *scene) {
-		s.resume("a").gets(absent).sends(&packet.Disconnect{Props: number(packet.SessionExpiry, 0)}).closedBy(clientSide)
+		s.resume("a").gets(absent).sends(&packet.Disconnect{Props: number(packet.SessionExpiry, 0)}).closedBy(Client)
 		s.resume("a").gets(absent)
 	})
 	play(t, "another id", nothing, func(s *scene) {
 		s.resume("a").gets(absent).leaves()
 		s.resume("b").gets(absent)
 	})
-	play(t, "assigned id", in{packet.V5: lost[packet.V5]}, func(s *scene) {
+	play(t, "assigned id", byVersion{packet.V5: lost[packet.V5]}, func(s *scene) {
 		s.resume("").gets(&packet.Connack{Props: packet.Properties{}.WithText(packet.AssignedClientID, "a")}).leaves()
 		s.resume("a").gets(absent)
 	})
@@ -85,12 +86,12 @@ func TestSessionPresent(t *testing.T) {
 	})
 	play(t, "perhaps discarded by an unanswered clean start", nothing, func(s *scene) {
 		s.resume("a").gets(absent).leaves()
-		s.clean("a").closedBy(clientSide)
+		s.clean("a").closedBy(Client)
 		s.resume("a").gets(absent)
 	})
 	play(t, "lost across a failed attempt", lost, func(s *scene) {
-		s.resume("a").gets(absent).closedBy(brokerSide)
-		s.resume("a").closedBy(brokerSide)
+		s.resume("a").gets(absent).closedBy(Broker)
+		s.resume("a").closedBy(Broker)
 		s.resume("a").gets(absent)
 	})
 	play(t, "outlives a clean session", both("session.unexpected", "MQTT-3.1.2-6", "§3.1.2.11.2"), func(s *scene) {
@@ -124,9 +125,10 @@ func TestSubscribingAgain(t *testing.T) {
 			s.wait(time.Minute)
 		}
 	}
-	subscribes, idles := func(a actor) { a.subscribes() }, func(a actor) { a.gets(absent) }
-	play(t, "never", deprived, afterLoss(subscribes, idles))
-	play(t, "nor on the next connection", deprived, afterLoss(subscribes, func(a actor) {
+	subscribes := func(a actor) { a.subscribes() }
+	idles := func(a actor) { a.gets(absent) }
+	play(t, "never", notResubscribed, afterLoss(subscribes, idles))
+	play(t, "nor on the next connection", notResubscribed, afterLoss(subscribes, func(a actor) {
 		a.gets(absent).leaves()
 		a.resume("a").gets(present)
 	}))
@@ -149,21 +151,24 @@ func TestOneClientID(t *testing.T) {
 		s.clean("a").gets(absent)
 	})
 	play(t, "evicted before the CONNACK", takenOver, func(s *scene) {
-		first, second := s.clean("a").gets(absent), s.clean("a")
-		first.closedBy(brokerSide)
+		first := s.clean("a").gets(absent)
+		second := s.clean("a")
+		first.closedBy(Broker)
 		second.gets(absent)
 	})
-	play(t, "evicted by DISCONNECT", in{packet.V5: takenOver[packet.V5]}, func(s *scene) {
-		first, second := s.clean("a").gets(absent), s.clean("a")
-		first.gets(&packet.Disconnect{Reason: packet.SessionTakenOver}).closedBy(clientSide)
+	play(t, "evicted by DISCONNECT", byVersion{packet.V5: takenOver[packet.V5]}, func(s *scene) {
+		first := s.clean("a").gets(absent)
+		second := s.clean("a")
+		first.gets(&packet.Disconnect{Reason: packet.SessionTakenOver}).closedBy(Client)
 		second.gets(absent)
 	})
 	play(t, "reconnect after a loss", nothing, func(s *scene) {
-		s.clean("a").gets(absent).closedBy(brokerSide)
+		s.clean("a").gets(absent).closedBy(Broker)
 		s.clean("a").gets(absent)
 	})
 	play(t, "reconnect that overtakes the close", nothing, func(s *scene) {
-		first, second := s.clean("a").gets(absent), s.clean("a")
+		first := s.clean("a").gets(absent)
+		second := s.clean("a")
 		first.leaves()
 		second.gets(absent)
 	})
@@ -191,7 +196,7 @@ func TestPings(t *testing.T) {
 	play(t, "one report for a long silence", late, silentFor(10, absent, time.Minute))
 	play(t, "within the tolerance", nothing, silentFor(10, absent, 11*time.Second))
 	play(t, "keep-alive off", nothing, silentFor(0, absent, time.Minute))
-	play(t, "shortened by the broker", in{packet.V5: late[packet.V5]}, silentFor(60, serverSays(5), 7*time.Second))
+	play(t, "shortened by the broker", byVersion{packet.V5: late[packet.V5]}, silentFor(60, serverSays(5), 7*time.Second))
 	play(t, "lengthened by the broker", nothingIn5, silentFor(5, serverSays(60), time.Minute))
 	play(t, "receiving does not count", late, func(s *scene) {
 		a := s.pinger(10).gets(absent)
@@ -224,37 +229,53 @@ func TestPings(t *testing.T) {
 		return func(s *scene) {
 			a := s.pinger(10).gets(absent).sends(ping)
 			s.wait(d)
-			a.closedBy(clientSide)
+			a.closedBy(Client)
 		}
 	}
 	play(t, "client gives up", unanswered, givesUpAfter(3*time.Second))
 	play(t, "client leaves right after a ping", nothing, givesUpAfter(time.Second))
 	play(t, "the relay's own delay", nothing, func(s *scene) {
 		a := s.pinger(10).gets(absent)
-		s.watch.received(a.conn, s.now, clientSide, mqtttest.Encode(s.version, ping))
-		s.watch.received(a.conn, s.now, brokerSide, mqtttest.Encode(s.version, &packet.Ack{Kind: packet.PUBACK, ID: 1}))
+		a.conn.Hold(s.now, Client, mqtttest.Encode(s.version, ping))
+		a.conn.Hold(s.now, Broker, mqtttest.Encode(s.version, &packet.Ack{Kind: packet.PUBACK, ID: 1}))
 		s.wait(time.Minute)
-		s.watch.passedOn(a.conn, s.now, clientSide)
-		s.watch.passedOn(a.conn, s.now, brokerSide)
+		a.conn.Release(s.now, Client)
+		a.conn.Release(s.now, Broker)
 		s.wait(time.Second)
 	})
 	play(t, "an answer that cannot be decoded", garbled, func(s *scene) {
-		s.pinger(10).gets(absent).bytes(brokerSide, []byte{0}).sends(ping).gets(pong).wait(10 * time.Second)
+		s.pinger(10).gets(absent).bytes(Broker, []byte{0}).sends(ping).gets(pong).wait(10 * time.Second)
 	})
 }
 
-func TestMemoryForgetsTheOldestID(t *testing.T) {
+func TestHistoryForgetsTheOldestID(t *testing.T) {
 	t.Parallel()
-	m, kept := newMemory(2), ""
+	h := newHistory(2)
 	for _, id := range strings.Split("abac", "") {
-		m.swap(id, &tenure{})
+		h.swap(id, &visit{})
 	}
+	kept := ""
 	for _, id := range strings.Split("abc", "") {
-		if m.find(id) != nil {
+		if h.find(id) != nil {
 			kept += id
 		}
 	}
-	if kept != "ac" || m.order.Len() != 2 {
-		t.Errorf("it keeps %q in %d places, want ac in 2", kept, m.order.Len())
+	if kept != "ac" || h.order.Len() != 2 {
+		t.Errorf("it keeps %q in %d places, want ac in 2", kept, h.order.Len())
+	}
+}
+
+func TestOverdueConnectionsAreReportedOldestFirst(t *testing.T) {
+	t.Parallel()
+	s := newScene(t, packet.V5)
+	for range 20 {
+		s.open().sends(&packet.Connect{Version: packet.V5, Clean: true, KeepAlive: 1}).gets(absent)
+	}
+
+	var order []int
+	s.dissector.report = func(e Event) { order = append(order, e.Connection) }
+	s.dissector.Tick(s.now.Add(time.Minute))
+	if len(order) != 20 || !slices.IsSorted(order) {
+		t.Errorf("the findings are for the connections %v, want 1 to 20", order)
 	}
 }

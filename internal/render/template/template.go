@@ -18,8 +18,8 @@ const (
 	escapedChars  = "\\\x00\a\x1b\n\r\t\v"
 )
 
-// Layout is a format that has been checked.
-type Layout struct{ parts []part }
+// Template is a format that has been checked.
+type Template struct{ parts []part }
 
 // part is text of the format's own, or a sequence that stands for a value.
 type part struct {
@@ -33,29 +33,30 @@ type part struct {
 }
 
 // Parse checks a format. An error names the sequence that is wrong.
-func Parse(text string) (*Layout, error) {
+func Parse(text string) (*Template, error) {
 	if text == "" {
 		return nil, errors.New("the format is empty")
 	}
-	l := new(Layout)
+	t := new(Template)
 	for text != "" {
 		p, size, err := readPart(text)
 		if err != nil {
 			return nil, err
 		}
-		if last := len(l.parts) - 1; p.sigil == 0 && last >= 0 && l.parts[last].sigil == 0 {
-			l.parts[last].text += p.text
+		if last := len(t.parts) - 1; p.sigil == 0 && last >= 0 && t.parts[last].sigil == 0 {
+			t.parts[last].text += p.text
 		} else {
-			l.parts = append(l.parts, p)
+			t.parts = append(t.parts, p)
 		}
 		text = text[size:]
 	}
-	return l, nil
+	return t, nil
 }
 
 // readPart reads the part that s starts with.
 func readPart(s string) (p part, size int, err error) {
-	switch start := strings.IndexAny(s, `%@\`); {
+	start := strings.IndexAny(s, `%@\`)
+	switch {
 	case start < 0:
 		return part{text: s}, len(s), nil
 	case start > 0:
@@ -83,14 +84,18 @@ func readField(s string) (p part, size int, err error) {
 		p.left = p.left || s[i] == '-'
 		p.zeros = !p.left
 	}
-	if p.width, i = readNumber(s, i); i < len(s) && s[i] == '.' {
+
+	p.width, i = readNumber(s, i)
+	if i < len(s) && s[i] == '.' {
 		p.precision, i = readNumber(s, i+1)
 	}
-	// Before any other letter, it shows a stray %, as in "%p% rh".
+
+	// Only %x and %X take a separator. Before another letter it means a stray %, as in "%p% rh".
 	if i+1 < len(s) && strings.IndexByte(separators, s[i]) >= 0 && (s[i+1] == 'x' || s[i+1] == 'X') {
 		p.separator = s[i]
 		i++
 	}
+
 	switch {
 	case i < len(s) && s[i] == '%':
 		return part{text: "%"}, i + 1, nil

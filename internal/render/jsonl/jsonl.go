@@ -9,8 +9,8 @@ import (
 	"mqtk/internal/packet"
 )
 
-// Record is a message and the time at which it was received.
-type Record struct {
+// Line is what one line holds: a message, and the time at which it was received.
+type Line struct {
 	packet.Message
 	Time time.Time // zero when the line has none
 }

@@ -28,17 +28,17 @@ def to_entries: [keys_unsorted[] as $k | {key: $k, value: .[$k]}];
 // shownError is how many columns of an error are kept, as it may quote a whole payload.
 const shownError = 200
 
-// Query is an expression that is known to compile.
-type Query struct {
+// Expression is a jq expression that is known to compile.
+type Expression struct {
 	syntax  *gojq.Query
 	path    path
-	isPath  bool
+	isPath  bool // the expression is only a path, which needs no gojq
 	written writtenKeys
 	memory  int // see maxMemory
 }
 
 // Compile reads an expression. Its error is one line that names the place or the word at fault.
-func Compile(expr string) (*Query, error) {
+func Compile(expr string) (*Expression, error) {
 	syntax, err := gojq.Parse(expr)
 	switch {
 	case err != nil:
@@ -48,27 +48,27 @@ func Compile(expr string) (*Query, error) {
 	case syntax.Term == nil && syntax.Left == nil:
 		return nil, errors.New("there is no expression to run; . gives the whole message")
 	}
-	q := &Query{syntax: syntax, memory: maxMemory}
-	q.path, q.isPath = appendPath(nil, syntax)
+	e := &Expression{syntax: syntax, memory: maxMemory}
+	e.path, e.isPath = appendPath(nil, syntax)
 
 	definitions, err := gojq.Parse(prelude)
 	if err != nil {
 		return nil, err
 	}
 	syntax.FuncDefs = append(definitions.FuncDefs, syntax.FuncDefs...)
-	q.written = keysWrittenIn(syntax)
-	if _, err := q.bind(&writer{}); err != nil {
+	e.written = keysWrittenIn(syntax)
+	if _, err := e.bind(&writer{}); err != nil {
 		if strings.HasPrefix(err.Error(), "input(s)/0") { // gojq exports no type for it
 			return nil, errors.New("input and inputs are not available: the expression sees one message at a time")
 		}
 		return nil, oneLine(err)
 	}
-	return q, nil
+	return e, nil
 }
 
 // bind returns code whose functions use w, and so belongs to one goroutine.
-func (q *Query) bind(w *writer) (*gojq.Code, error) {
-	return gojq.Compile(q.syntax,
+func (e *Expression) bind(w *writer) (*gojq.Code, error) {
+	return gojq.Compile(e.syntax,
 		gojq.WithEnvironLoader(environment),
 		gojq.WithFunction("keys_unsorted", 0, 0, w.keysUnsorted),
 		gojq.WithFunction("_ordered_json", 0, 0, w.toJSON),

@@ -1,12 +1,3 @@
-// Package codec turns CBOR and MessagePack payloads into compact JSON that jq can read.
-//
-// Keys keep their order, and one that is not a string becomes its JSON text.
-// Integers are exact, and floats have the fewest digits that tell them apart at
-// their size. NaN and the infinities become null, byte strings base64, and
-// timestamps RFC 3339.
-//
-// A payload must be exactly one value, at most 100 levels deep. On an error,
-// nothing is appended.
 package codec
 
 import (
@@ -38,8 +29,13 @@ var (
 	errTooDeep   = errors.New("the value is nested too deeply")
 )
 
-// transcoder is what the two formats share. It keeps the first error, and has
-// no input left after it.
+// transcoder is what CBOR and MessagePack share. It keeps the first error, and
+// has no input left after it.
+//
+// Keys keep their order, and one that is not a string becomes its JSON text.
+// Integers are exact, and floats have the fewest digits that tell them apart at
+// their size. NaN and the infinities become null, byte strings base64, and
+// timestamps RFC 3339. A payload must be exactly one value.
 type transcoder struct {
 	in, out         []byte
 	depth, keyDepth int
@@ -51,8 +47,11 @@ func (t *transcoder) document(dst, payload []byte, value func()) ([]byte, error)
 	if len(payload) == 0 {
 		return dst, errEmpty
 	}
-	t.in, t.out = payload, dst
-	if value(); len(t.in) > 0 {
+
+	t.in = payload
+	t.out = dst
+	value()
+	if len(t.in) > 0 {
 		t.fail(fmt.Errorf("the value ends after byte %d of %d", len(payload)-len(t.in), len(payload)))
 	}
 	if t.err != nil {
@@ -63,16 +62,19 @@ func (t *transcoder) document(dst, payload []byte, value func()) ([]byte, error)
 
 func (t *transcoder) fail(err error) {
 	if t.err == nil {
-		t.in, t.err = nil, err
+		t.in = nil
+		t.err = err
 	}
 }
 
-func (t *transcoder) take(n uint64) (data []byte) {
+// take reads the next n bytes.
+func (t *transcoder) take(n uint64) []byte {
 	if n > uint64(len(t.in)) {
 		t.fail(errTruncated)
 		return nil
 	}
-	data, t.in = t.in[:n], t.in[n:]
+	data := t.in[:n]
+	t.in = t.in[n:]
 	return data
 }
 
@@ -91,7 +93,8 @@ func (t *transcoder) writeUint(n uint64) { t.out = strconv.AppendUint(t.out, n, 
 func (t *transcoder) writeInt(n int64) { t.out = strconv.AppendInt(t.out, n, 10) }
 
 func (t *transcoder) writeFloat(f float64, bits int) {
-	switch size := math.Abs(f); {
+	size := math.Abs(f)
+	switch {
 	case math.IsNaN(f), math.IsInf(f, 0):
 		t.write("null")
 	case size != 0 && size < 1e-6, size >= 1e21:
@@ -110,16 +113,21 @@ func (t *transcoder) writeText(text []byte) {
 }
 
 func (t *transcoder) writeBytes(data []byte) {
-	t.out = append(base64.StdEncoding.AppendEncode(append(t.out, '"'), data), '"')
+	t.write(`"`)
+	t.out = base64.StdEncoding.AppendEncode(t.out, data)
+	t.write(`"`)
 }
 
 func (t *transcoder) writeTime(seconds, nanoseconds int64) {
-	t.out = append(time.Unix(seconds, nanoseconds).UTC().AppendFormat(append(t.out, '"'), time.RFC3339Nano), '"')
+	t.write(`"`)
+	t.out = time.Unix(seconds, nanoseconds).UTC().AppendFormat(t.out, time.RFC3339Nano)
+	t.write(`"`)
 }
 
 // nested reads a value that lies within another.
 func (t *transcoder) nested(value func()) {
-	if t.depth++; t.depth > maxDepth {
+	t.depth++
+	if t.depth > maxDepth {
 		t.fail(errTooDeep)
 	} else {
 		value()
@@ -127,7 +135,7 @@ func (t *transcoder) nested(value func()) {
 	t.depth--
 }
 
-// array reads elements for as long as more, which is given their number so far, says.
+// array reads elements until more returns false. more is told how many were read so far.
 func (t *transcoder) array(more func(read uint64) bool, value func()) {
 	t.write("[")
 	for i := uint64(0); t.err == nil && more(i); i++ {
@@ -153,12 +161,16 @@ func (t *transcoder) object(more func(read uint64) bool, value func()) {
 	t.write("}")
 }
 
+// key reads a value, and quotes its JSON text unless that is a string already.
 func (t *transcoder) key(value func()) {
-	if t.keyDepth++; t.keyDepth > maxKeyDepth {
+	t.keyDepth++
+	if t.keyDepth > maxKeyDepth {
 		t.fail(errTooDeep)
 	}
+
 	start := len(t.out)
-	if t.nested(value); t.err == nil && t.out[start] != '"' {
+	t.nested(value)
+	if t.err == nil && t.out[start] != '"' {
 		// The quoted text goes after the plain one, and then takes its place.
 		end := len(t.out)
 		t.out = jsonl.AppendString(t.out, t.out[start:end])
