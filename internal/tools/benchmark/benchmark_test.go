@@ -40,10 +40,10 @@ func TestFloodIsNumberedJSONOf75Bytes(t *testing.T) {
 		}
 		var out bytes.Buffer
 		_, err = client.run(broker.port(), nil, &out)
-		_, breach := broker.stop()
+		_, protocolErr := broker.stop()
 		lines := bytes.Fields(out.Bytes())
-		if err != nil || breach != nil || len(lines) != messages {
-			t.Fatalf("%s: %d lines, %v, %v", flags, len(lines), err, breach)
+		if err != nil || protocolErr != nil || len(lines) != messages {
+			t.Fatalf("%s: %d lines, %v, %v", flags, len(lines), err, protocolErr)
 		}
 		for i, line := range lines {
 			var reading struct{ N int }

@@ -25,14 +25,14 @@ func linesToStandIn(t trial) (usage, int, error) {
 		return usage{}, 0, err
 	}
 	u, err := t.runOnLines(broker.port())
-	received, breach := broker.stop()
-	return u, received, errors.Join(err, breach)
+	received, protocolErr := broker.stop()
+	return u, received, errors.Join(err, protocolErr)
 }
 
 // standInToPipe counts the lines that the client writes.
 func standInToPipe(t trial) (usage, int, error) { return t.floodToPipe(nil) }
 
-// secureStandInToPipe is that over TLS, with the authority in {file}.
+// secureStandInToPipe is standInToPipe over TLS, with the authority in {file}.
 func secureStandInToPipe(t trial) (usage, int, error) {
 	authority := mqtttest.NewAuthority()
 	if err := authority.WritePEM(t.file()); err != nil {
@@ -49,8 +49,8 @@ func (t trial) floodToPipe(secure *tls.Config) (usage, int, error) {
 	}
 	var lines lineCounter
 	u, err := t.run(broker.port(), nil, &lines)
-	_, breach := broker.stop()
-	return u, int(lines), errors.Join(err, breach)
+	_, protocolErr := broker.stop()
+	return u, int(lines), errors.Join(err, protocolErr)
 }
 
 // standInToFile counts the lines that the client writes to {file}, or to its stdout, which is that file too.
@@ -66,10 +66,10 @@ func standInToFile(t trial) (usage, int, error) {
 		return usage{}, 0, err
 	}
 	u, err := t.run(broker.port(), nil, file)
-	_, breach := broker.stop()
+	_, protocolErr := broker.stop()
 	var lines lineCounter
 	_, readErr := io.Copy(&lines, io.NewSectionReader(file, 0, math.MaxInt64))
-	return u, int(lines), errors.Join(err, breach, readErr)
+	return u, int(lines), errors.Join(err, protocolErr, readErr)
 }
 
 // linesToMosquitto has the broker queue the messages for an absent subscriber,
@@ -106,13 +106,13 @@ func (j job) measure(t trial) (usage, error) {
 	if err == nil && delivered != t.messages {
 		err = fmt.Errorf("it delivered %d of %d messages", delivered, t.messages)
 	}
-	if err = cmp.Or(t.ctx.Err(), err); err != nil {
+	if err := cmp.Or(t.ctx.Err(), err); err != nil {
 		return usage{}, fmt.Errorf("%s: %w", filepath.Base(t.command[0]), err)
 	}
 	return u, nil
 }
 
-// runOnLines makes the file of messages on first use.
+// runOnLines gives the client its messages on stdin, from a file that is made on first use.
 func (t trial) runOnLines(port int) (usage, error) {
 	path := filepath.Join(t.dir, fmt.Sprintf("%d.jsonl", t.messages))
 	if _, err := os.Stat(path); err != nil {

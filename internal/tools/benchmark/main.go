@@ -1,7 +1,10 @@
 // Command benchmark measures mqtk beside mosquitto's clients, and says which
 // speed and memory targets hold. It exits 1 unless all of them do.
 //
-//	go run ./internal/tools/benchmark [-n MESSAGES] [-runs N] [-only REGEXP] [-mqtk PATH]
+//	go run ./internal/tools/benchmark [-n MESSAGES] [-runs N] [-only REGEXP] [-mqtk PATH] [-baseline FILE]
+//
+// With -baseline it measures mqtk beside another mqtk binary instead, and exits
+// 1 if any row takes over 10% more time or memory than with that binary.
 package main
 
 import (
@@ -11,24 +14,28 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"os/signal"
 	"regexp"
-	"runtime"
-	"slices"
 	"strings"
 	"syscall"
 
 	"mqtk/internal/mqtttest"
 )
 
-// A run of one message is so short that a steady median takes many.
-const singleMessageRepeats = 20
+const (
+	defaultRuns = 3
+	// A difference of 10% takes more runs to show than a target of 20 times does.
+	defaultBaselineRuns = 7
+	// A run of one message is so short that a steady figure takes many.
+	singleMessageRepeats = 20
+)
 
 type benchmark struct {
-	mqtk           string
+	mqtk, baseline string // paths; baseline is empty without -baseline
 	messages, runs int
-	dir            string
+	rows           []row
+	outbox         bool   // the outbox is measured too
+	dir            string // for scratch files
 	out            io.Writer
 }
 
@@ -46,143 +53,90 @@ func run() error {
 		return meter(ctx, os.Args[1:], usageFile)
 	}
 
-	b := benchmark{out: os.Stdout}
-	flag.StringVar(&b.mqtk, "mqtk", "", "measure the binary at `PATH` instead of building one")
-	flag.IntVar(&b.messages, "n", 500_000, fmt.Sprintf("`messages` in a run; the long run for memory has %d times as many", longFactor))
-	flag.IntVar(&b.runs, "runs", 3, "`number` of runs of each client in each row")
-	only := flag.String("only", "", "run only the rows whose names match `REGEXP`")
-	flag.Parse()
-	switch {
-	case flag.NArg() > 0:
-		return fmt.Errorf("unexpected argument %q: choose rows with -only", flag.Arg(0))
-	case b.messages < 1 || b.runs < 1:
-		return errors.New("-n and -runs must be at least 1")
-	}
-	chosen, outbox, err := choose(*only)
+	b, err := parseFlags()
 	if err != nil {
 		return err
 	}
-	if b.dir, err = os.MkdirTemp("", "mqtk-benchmark-"); err != nil {
+	b.dir, err = os.MkdirTemp("", "mqtk-benchmark-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.dir)
-	if err := b.prepare(ctx); err != nil {
+
+	b.mqtk, err = mqtttest.FindOrBuild(ctx, b.mqtk, b.dir)
+	if err != nil {
 		return err
 	}
-	rowsMet, outboxMet := true, true
-	if len(chosen) > 0 {
-		rowsMet, err = b.report(ctx, chosen)
+	if b.baseline != "" {
+		return b.compareWithBaseline(ctx)
 	}
-	if outbox && err == nil {
-		outboxMet, err = b.reportOutbox(ctx)
-	}
-	if err == nil && (!rowsMet || !outboxMet) {
-		err = errors.New("not every target was met")
-	}
-	return err
+	return b.checkTargets(ctx)
 }
 
-func choose(only string) (chosen []row, outbox bool, err error) {
+func parseFlags() (*benchmark, error) {
+	b := &benchmark{out: os.Stdout, runs: defaultRuns}
+	flag.StringVar(&b.mqtk, "mqtk", "", "measure the binary at `PATH` instead of building one")
+	flag.StringVar(&b.baseline, "baseline", "", "compare with the mqtk binary in `FILE`, in place of mosquitto's clients")
+	flag.IntVar(&b.messages, "n", 500_000, fmt.Sprintf("`messages` in a run; the long run for memory has %d times as many", longFactor))
+	runs := flag.Int("runs", 0, fmt.Sprintf("`number` of runs of each client in each row (default %d, or %d with -baseline)", defaultRuns, defaultBaselineRuns))
+	only := flag.String("only", "", "run only the rows whose names match `REGEXP`")
+	flag.Parse()
+
+	if b.baseline != "" {
+		b.runs = defaultBaselineRuns
+	}
+	flag.Visit(func(given *flag.Flag) {
+		if given.Name == "runs" {
+			b.runs = *runs
+		}
+	})
+
+	switch {
+	case flag.NArg() > 0:
+		return nil, fmt.Errorf("unexpected argument %q: choose rows with -only", flag.Arg(0))
+	case b.messages < 1 || b.runs < 1:
+		return nil, errors.New("-n and -runs must be at least 1")
+	}
+	return b, b.chooseRows(*only)
+}
+
+func (b *benchmark) chooseRows(only string) error {
 	pattern, err := regexp.Compile(only)
 	if err != nil {
-		return nil, false, fmt.Errorf("-only: %w", err)
+		return fmt.Errorf("-only: %w", err)
 	}
+
+	b.outbox = pattern.MatchString(outboxName)
 	names := []string{outboxName}
 	for _, r := range rows() {
 		names = append(names, r.name)
 		if pattern.MatchString(r.name) {
-			chosen = append(chosen, r)
+			b.rows = append(b.rows, r)
 		}
 	}
-	if outbox = pattern.MatchString(outboxName); len(chosen) == 0 && !outbox {
-		return nil, false, fmt.Errorf("-only %q matches none of the rows:\n  %s", only, strings.Join(names, "\n  "))
+	if len(b.rows) == 0 && !b.outbox {
+		return fmt.Errorf("-only %q matches none of the rows:\n  %s", only, strings.Join(names, "\n  "))
 	}
-	return chosen, outbox, nil
-}
-
-// prepare finds or builds the programs, and says what is being compared.
-func (b *benchmark) prepare(ctx context.Context) error {
-	peer, err := mqtttest.FindTool("mosquitto_pub")
-	if err != nil {
-		return err
-	}
-	if b.mqtk, err = mqtttest.FindOrBuild(ctx, b.mqtk, b.dir); err != nil {
-		return err
-	}
-	help, _ := exec.CommandContext(ctx, peer, "--help").Output() // It exits 1 after its help.
-	fmt.Fprintf(b.out, "mqtk beside %s, on %s/%s with %d cores.\n",
-		regexp.MustCompile(`mosquitto_pub version \S+`).Find(help), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
 	return nil
 }
 
-func (b *benchmark) report(ctx context.Context, chosen []row) (allMet bool, err error) {
-	fmt.Fprintf(b.out, "Messages of %d bytes; whole processes, taking turns; the median of %d runs.\n", len(firstPayload), b.runs)
-	fmt.Fprint(b.out, "The broker is a stand-in unless the row names one. Every run's messages are counted.\n\n")
-	fmt.Fprintf(b.out, speedLayout, "Speed", "messages", "mqtk", "peer", "ratio", "target", "verdict")
-	var results []result
-	var notes []string
-	allMet = true
-	for _, r := range chosen {
-		res, err := b.measure(ctx, r)
-		if ctx.Err() != nil {
-			return false, context.Cause(ctx)
-		}
-		if err != nil {
-			fmt.Fprintf(b.out, "%-33s FAILED: %v\n", r.name, err)
-			allMet = false
-			continue
-		}
-		allMet = res.printSpeed(b.out) && allMet
-		results = append(results, res)
-		if r.note != "" && !slices.Contains(notes, r.note) {
-			notes = append(notes, r.note)
-		}
+// sizeOf returns how many messages a run of the row moves, and how many runs it gets.
+func (b *benchmark) sizeOf(r row) (messages, runs int) {
+	messages = b.messages
+	if r.limit > 0 {
+		messages = min(messages, r.limit)
 	}
-
-	fmt.Fprintf(b.out, "\n"+memoryLayout, "Peak memory of mqtk", "messages", "peak", fmt.Sprint("at ", b.messages*longFactor), "verdict")
-	for _, res := range results {
-		allMet = res.printMemory(b.out) && allMet
+	if messages == 1 {
+		return messages, b.runs * singleMessageRepeats
 	}
-	fmt.Fprintf(b.out, "\nThe memory target is %s, and at most %s more in the long run.\n", memory{Bytes: memoryTarget}, memory{Bytes: memoryNoise})
-	for _, note := range notes {
-		fmt.Fprintln(b.out, note)
-	}
-	return allMet, nil
+	return messages, b.runs
 }
 
-func (b *benchmark) measure(ctx context.Context, r row) (result, error) {
-	res := result{row: r, messages: b.messages}
-	if r.limit > 0 {
-		res.messages = min(b.messages, r.limit)
-	}
-	runs := b.runs
-	if res.messages == 1 {
-		runs *= singleMessageRepeats
-	}
-	mqtk := trial{ctx, b.dir, append([]string{b.mqtk}, strings.Fields(r.mqtk)...), res.messages}
-	peer := trial{ctx, b.dir, strings.Fields(r.peer), res.messages}
-	for range runs {
-		u, err := r.job.measure(mqtk)
-		if err != nil {
-			return res, err
-		}
-		res.mqtkTimes = append(res.mqtkTimes, u.Elapsed)
-		if u.PeakRSS.Bytes > res.peak.Bytes {
-			res.peak = u.PeakRSS
-		}
-		if r.peer == "" {
-			continue
-		}
-		if u, err = r.job.measure(peer); err != nil {
-			return res, err
-		}
-		res.peerTimes = append(res.peerTimes, u.Elapsed)
-	}
-	if !r.long {
-		return res, nil
-	}
-	mqtk.messages *= longFactor
-	u, err := r.job.measure(mqtk)
-	res.longPeak = u.PeakRSS
-	return res, err
+func (b *benchmark) newTrial(ctx context.Context, command []string, messages int) trial {
+	return trial{ctx: ctx, dir: b.dir, command: command, messages: messages}
+}
+
+// mqtkCommand puts a program in front of a row's arguments.
+func mqtkCommand(program, args string) []string {
+	return append([]string{program}, strings.Fields(args)...)
 }

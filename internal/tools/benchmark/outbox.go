@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 )
 
 const (
@@ -32,12 +31,19 @@ func (r outboxRun) peak() memory {
 	return memory{Bytes: max(r.fill.PeakRSS.Bytes, r.flush.PeakRSS.Bytes)}
 }
 
-// reportOutbox compares an outbox of twice the usual messages with one a tenth of that.
+// outboxSizes returns twice the usual number of messages, and a tenth of that.
+func (b *benchmark) outboxSizes() (small, large int) {
+	large = 2 * b.messages
+	return max(1, large/longFactor), large
+}
+
+// reportOutbox compares a large outbox with a small one.
 func (b *benchmark) reportOutbox(ctx context.Context) (met bool, err error) {
 	fmt.Fprintf(b.out, "\n"+outboxLayout, "Outbox", "fill", "flush", "peak", "full", "emptied")
 	var runs []outboxRun
-	for _, messages := range []int{max(1, 2*b.messages/longFactor), 2 * b.messages} {
-		r, err := b.measureOutbox(ctx, messages)
+	smallSize, largeSize := b.outboxSizes()
+	for _, messages := range []int{smallSize, largeSize} {
+		r, err := b.measureOutbox(ctx, b.mqtk, messages)
 		if err != nil {
 			return false, err
 		}
@@ -45,6 +51,7 @@ func (b *benchmark) reportOutbox(ctx context.Context) (met bool, err error) {
 		fmt.Fprintf(b.out, outboxLayout, messages, fmt.Sprintf("%.2f s", r.fill.Elapsed.Seconds()), fmt.Sprintf("%.2f s", r.flush.Elapsed.Seconds()),
 			r.peak(), memory{Bytes: r.full}, fmt.Sprintf("%d kB", r.emptied/1000))
 	}
+
 	small, large := runs[0], runs[1]
 	growth := large.perMessage() / small.perMessage()
 	met = large.peak().Bytes > 0 && large.peak().Bytes <= outboxMemory && growth <= outboxSlack && large.emptied < megabyte
@@ -53,29 +60,32 @@ func (b *benchmark) reportOutbox(ctx context.Context) (met bool, err error) {
 	return met, nil
 }
 
-func (b *benchmark) measureOutbox(ctx context.Context, messages int) (r outboxRun, err error) {
+func (b *benchmark) measureOutbox(ctx context.Context, program string, messages int) (r outboxRun, err error) {
 	state := filepath.Join(b.dir, "state")
 	defer os.RemoveAll(state)
 	command := func(line string) trial {
-		return trial{ctx, b.dir, append(append([]string{b.mqtk}, strings.Fields(line)...), "--state-dir", state), messages}
+		return b.newTrial(ctx, append(mqtkCommand(program, line), "--state-dir", state), messages)
 	}
 	broker, err := startStandIn(0)
 	if err != nil {
 		return r, err
 	}
+
 	broker.away.Store(true)
 	r.messages = messages
-	if r.fill, err = command("pub --session out --queue -q 1 -l" + connect).runOnLines(broker.port()); err == nil {
+	r.fill, err = command("pub --session out --queue -q 1 -l" + connect).runOnLines(broker.port())
+	if err == nil {
 		r.full = sizeOfSessions(state)
 		broker.away.Store(false)
 		r.flush, err = command("session flush out").run(broker.port(), nil, nil)
 		r.emptied = sizeOfSessions(state)
 	}
-	received, breach := broker.stop()
+
+	received, protocolErr := broker.stop()
 	if err == nil && received != messages {
 		err = fmt.Errorf("the outbox delivered %d of %d messages", received, messages)
 	}
-	return r, errors.Join(err, breach)
+	return r, errors.Join(err, protocolErr)
 }
 
 func sizeOfSessions(state string) (size int64) {

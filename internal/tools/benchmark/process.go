@@ -78,18 +78,24 @@ func (t trial) run(port int, stdin io.Reader, stdout io.Writer) (u usage, err er
 	if slices.Contains(t.command, "|") {
 		cmd.Args = []string{self, "sh", "-c", strings.Join(cmd.Args[1:], " ")}
 	}
+
 	// The user's own settings must reach neither client.
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "MQTK_") })
 	cmd.Env = append(cmd.Env, "XDG_CONFIG_HOME="+home, "XDG_STATE_HOME="+home, meterEnv+"="+usageFile)
 	cmd.Cancel = func() error { return cmd.Process.Signal(os.Interrupt) }
+
 	var stderr bytes.Buffer
-	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = home, stdin, stdout, &stderr
+	cmd.Dir = home
+	cmd.Stdin = stdin
+	cmd.Stdout = stdout
+	cmd.Stderr = &stderr
 	if err := cmd.Run(); err != nil {
-		if said := strings.TrimSpace(stderr.String()); said != "" {
-			return u, errors.New(strings.ReplaceAll(said, "\n", "; "))
+		if message := strings.TrimSpace(stderr.String()); message != "" {
+			return u, errors.New(strings.ReplaceAll(message, "\n", "; "))
 		}
 		return u, err
 	}
+
 	report, err := os.ReadFile(usageFile)
 	if err != nil {
 		return u, err
@@ -103,13 +109,17 @@ func meter(ctx context.Context, command []string, usageFile string) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, runLimit, fmt.Errorf("not finished after %v", runLimit))
 	defer cancel()
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+	cmd.Stdin = os.Stdin
+	cmd.Stdout = os.Stdout
+	cmd.Stderr = os.Stderr
+
 	start := time.Now()
 	err := cmd.Run()
 	elapsed := time.Since(start)
-	if err = cmp.Or(context.Cause(ctx), err); err != nil {
+	if err := cmp.Or(context.Cause(ctx), err); err != nil {
 		return err
 	}
+
 	report, err := json.Marshal(usage{elapsed, peakRSS(cmd.ProcessState)})
 	if err != nil {
 		return err

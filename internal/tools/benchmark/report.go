@@ -59,7 +59,8 @@ func (r result) printMemory(w io.Writer) (met bool) {
 	met = max(peak, longPeak) <= cmp.Or(r.memory, memoryTarget) && longPeak <= peak+memoryNoise+r.buffers
 	outcome := verdict(met)
 	if peak == 0 || r.long && longPeak == 0 {
-		met, outcome = false, "NOT MEASURED"
+		met = false
+		outcome = "NOT MEASURED"
 	}
 	fmt.Fprintf(w, memoryLayout, r.name, r.messages, r.peak, r.longPeak, outcome)
 	return met

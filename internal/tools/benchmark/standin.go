@@ -18,7 +18,7 @@ const (
 	window    = 1000
 	batchSize = 128 << 10
 	readSize  = 256 << 10
-	idleSize  = 1 << 10 // until a connection fills it
+	idleSize  = 1 << 10 // the read buffer of a connection, until that first fills it
 )
 
 // standIn is a broker that does too little to be the bottleneck. It counts and
@@ -73,24 +73,27 @@ func (s *standIn) serve(conn net.Conn, flood int) {
 	if s.away.Load() {
 		return
 	}
-	c := conversation{conn: conn, in: packet.Decoder{MaxSize: readSize}, flood: flood}
+	c := standInConn{conn: conn, in: packet.Decoder{MaxSize: readSize}, flood: flood}
 	s.mu.Lock()
-	s.open, s.mostOpen = s.open+1, max(s.mostOpen, s.open+1)
+	s.open++
+	s.mostOpen = max(s.mostOpen, s.open)
 	s.mu.Unlock()
+
 	err := c.run()
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.open--
 	s.received += c.received
 	// How a client hangs up does not matter: the counts show whether it lost anything.
-	if _, breach := errors.AsType[*packet.Error](err); breach {
+	if _, malformed := errors.AsType[*packet.Error](err); malformed {
 		s.err = err
 	}
 }
 
-// conversation is one connection. It needs only one goroutine, because a
+// standInConn is one connection. It needs only one goroutine, because a
 // window's worth of replies always fits in the socket's buffer.
-type conversation struct {
+type standInConn struct {
 	conn     net.Conn
 	in       packet.Decoder
 	out      []byte
@@ -105,7 +108,7 @@ type conversation struct {
 	window     int
 }
 
-func (c *conversation) run() error {
+func (c *standInConn) run() error {
 	buf := make([]byte, idleSize)
 	for pending := 0; !c.ended; {
 		n, err := c.conn.Read(buf[pending:])
@@ -120,18 +123,29 @@ func (c *conversation) run() error {
 			buf = make([]byte, readSize)
 		}
 		pending = copy(buf, rest)
-		for c.extendFlood(); len(c.out) > 0; c.extendFlood() {
-			if _, err := c.conn.Write(c.out); err != nil {
-				return err
-			}
-			c.out = c.out[:0]
+		if err := c.flush(); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
+// flush writes the replies, and as much of the flood as the window allows.
+func (c *standInConn) flush() error {
+	for {
+		c.extendFlood()
+		if len(c.out) == 0 {
+			return nil
+		}
+		if _, err := c.conn.Write(c.out); err != nil {
+			return err
+		}
+		c.out = c.out[:0]
+	}
+}
+
 // consume answers the whole packets in buf, and returns what is left.
-func (c *conversation) consume(buf []byte) ([]byte, error) {
+func (c *standInConn) consume(buf []byte) ([]byte, error) {
 	for {
 		// A short QoS 0 PUBLISH is only counted: checking it would cost more than sending it did.
 		for len(buf) >= 2 && buf[0] == byte(packet.PUBLISH)<<4 && buf[1] < 0x80 && len(buf) >= 2+int(buf[1]) {
@@ -147,7 +161,7 @@ func (c *conversation) consume(buf []byte) ([]byte, error) {
 	}
 }
 
-func (c *conversation) answer(p packet.Packet) {
+func (c *standInConn) answer(p packet.Packet) {
 	switch p := p.(type) {
 	case *packet.Publish:
 		c.received++
@@ -182,12 +196,12 @@ func (c *conversation) answer(p packet.Packet) {
 	}
 }
 
-func (c *conversation) acknowledge(kind packet.Type, id uint16) {
+func (c *standInConn) acknowledge(kind packet.Type, id uint16) {
 	ack := packet.Ack{Kind: kind, ID: id}
 	c.out = ack.Append(c.out, c.in.Version)
 }
 
-func (c *conversation) subscribe(p *packet.Subscribe) {
+func (c *standInConn) subscribe(p *packet.Subscribe) {
 	suback := packet.Suback{Kind: packet.SUBACK, ID: p.ID}
 	for _, s := range p.Subscriptions {
 		suback.Reasons = append(suback.Reasons, packet.Reason(s.QoS))
@@ -203,7 +217,7 @@ func (c *conversation) subscribe(p *packet.Subscribe) {
 }
 
 // extendFlood adds as many messages as the window and one batch have room for.
-func (c *conversation) extendFlood() {
+func (c *standInConn) extendFlood() {
 	for c.next != nil && c.sent < c.flood && c.unfinished < c.window && len(c.out) < batchSize {
 		start := len(c.out)
 		c.out = append(c.out, c.next...)

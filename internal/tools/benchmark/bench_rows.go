@@ -26,6 +26,6 @@ func connectionsToStandIn(t trial) (usage, int, error) {
 		return usage{}, 0, err
 	}
 	u, err := t.run(broker.port(), nil, nil)
-	_, breach := broker.stop()
-	return u, broker.mostOpen, errors.Join(err, breach)
+	_, protocolErr := broker.stop()
+	return u, broker.mostOpen, errors.Join(err, protocolErr)
 }
