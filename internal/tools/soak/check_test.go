@@ -63,22 +63,22 @@ func series(first, growth int) []int {
 
 func TestGrowthFails(t *testing.T) {
 	for name, c := range map[string]struct {
-		change func(e *end, l *life)
+		change func(sd *side, l *life)
 		want   string
 	}{
-		"flat":           {func(*end, *life) {}, ""},
-		"a passing peak": {func(_ *end, l *life) { l.memoryKiB[10], l.descriptors[11] = 90_000, 50 }, ""},
-		"memory":         {func(_ *end, l *life) { l.memoryKiB = series(10_000, 1000) }, "sub's resident KiB grew from 13000 to 20000"},
-		"descriptors":    {func(_ *end, l *life) { l.descriptors = series(10, 1) }, "sub's descriptors grew from 13 to 20"},
-		"goroutines":     {func(_ *end, l *life) { l.goroutines = series(6, 1) }, "sub's goroutines grew from 9 to 16"},
-		"no census":      {func(_ *end, l *life) { l.goroutines = series(0, 0) }, "sub did not list its goroutines under " + censusEnv},
-		"session":        {func(e *end, _ *life) { e.sessionPeak = 11 * mib }, "sub's session files grew to 11264 KiB"},
+		"flat":           {func(*side, *life) {}, ""},
+		"a passing peak": {func(_ *side, l *life) { l.memoryKiB[10], l.descriptors[11] = 90_000, 50 }, ""},
+		"memory":         {func(_ *side, l *life) { l.memoryKiB = series(10_000, 1000) }, "sub's resident KiB grew from 13000 to 20000"},
+		"descriptors":    {func(_ *side, l *life) { l.descriptors = series(10, 1) }, "sub's descriptors grew from 13 to 20"},
+		"goroutines":     {func(_ *side, l *life) { l.goroutines = series(6, 1) }, "sub's goroutines grew from 9 to 16"},
+		"no list":        {func(_ *side, l *life) { l.goroutines = series(0, 0) }, "sub did not list its goroutines under " + listGoroutinesEnv},
+		"session":        {func(sd *side, _ *life) { sd.sessionPeak = 11 * mib }, "sub's session files grew to 11264 KiB"},
 	} {
-		e := &end{name: "sub", sessionPeak: 4 * mib, lives: []life{
+		sd := &side{name: "sub", sessionPeak: 4 * mib, lives: []life{
 			{name: "sub", lasted: warmLife, memoryKiB: series(10_000, 0), descriptors: series(10, 0), goroutines: series(6, 0)},
 		}}
-		c.change(e, &e.lives[0])
-		wantError(t, name, e.report(io.Discard), c.want)
+		c.change(sd, &sd.lives[0])
+		wantError(t, name, sd.report(io.Discard), c.want)
 	}
 }
 
@@ -104,8 +104,10 @@ func TestRealLeaksAreMeasured(t *testing.T) {
 		return
 	}
 	t.Parallel()
-	leaker, counted := exec.CommandContext(t.Context(), os.Args[0], "-test.run="+t.Name()), &census{rest: io.Discard}
-	leaker.Env, leaker.Stderr = []string{leakEnv + "=1", censusEnv}, counted
+	counted := &goroutineCounter{rest: io.Discard}
+	leaker := exec.CommandContext(t.Context(), os.Args[0], "-test.run="+t.Name())
+	leaker.Env = []string{leakEnv + "=1", listGoroutinesEnv}
+	leaker.Stderr = counted
 	ask, err := leaker.StdinPipe()
 	wantError(t, "stdin", err, "")
 	answers, err := leaker.StdoutPipe()
@@ -135,10 +137,10 @@ func TestRealLeaksAreMeasured(t *testing.T) {
 	}
 }
 
-func TestCensusCountsLiveGoroutinesAndKeepsOtherLines(t *testing.T) {
+func TestCounterCountsLiveGoroutinesAndKeepsOtherLines(t *testing.T) {
 	const list = "SCHED 0ms: gomaxprocs=2\n  P0: status=0\n  M1: p=nil\n  G1: status=4(select)\n  G2: status=4(GC worker (idle))\n  G3: status=6()\n"
 	var rest strings.Builder
-	c := &census{rest: &rest}
+	c := &goroutineCounter{rest: &rest}
 	for _, b := range []byte(list + "mqtk: warning\n" + list + "  G4: status=2()\n" + list) {
 		_, err := c.Write([]byte{b})
 		wantError(t, "writing", err, "")

@@ -30,31 +30,37 @@ type feeder struct {
 
 func (f *feeder) addBurst() { f.bursts.Add(1) }
 
+// pacedBy is how many messages the steady pace has let go after this much time.
 func (f *feeder) pacedBy(elapsed time.Duration) int {
 	return int(min(1, float64(elapsed)/float64(f.duration)) * float64(f.paced))
 }
 
 // due is the highest serial that pub may be given by now.
 func (f *feeder) due() int {
-	return min(f.pacedBy(time.Since(f.started))+burst*int(f.bursts.Load()), f.sub.wire.highestSerial()+longestBacklog)
+	released := f.pacedBy(time.Since(f.started)) + burst*int(f.bursts.Load())
+	return min(released, f.sub.proxy.highestSerial()+longestBacklog)
 }
 
-func (f *feeder) beginPub(ctx context.Context, queue bool) error {
+func (f *feeder) startPub(ctx context.Context, queue bool) error {
 	stored, err := f.lastStored()
 	if err != nil {
 		return fmt.Errorf("cannot read the session that pub left: %w", err)
 	}
-	last := max(stored, f.pub.wire.highestSerial())
+	last := max(stored, f.pub.proxy.highestSerial())
 	flags := []string{"-l"}
 	if queue {
 		flags = append(flags, "--queue")
 	}
-	p, fed := f.pub.newProcess(ctx, flags...), make(chan struct{})
+
+	p := f.pub.newProcess(ctx, flags...)
 	if err := p.start(f.soak); err != nil {
 		return err
 	}
 	fmt.Fprintf(f.pub.log, "-- pub %v is fed from %d\n", flags, last+1)
-	f.pub.process, f.fed = p, fed
+
+	fed := make(chan struct{})
+	f.pub.process = p
+	f.fed = fed
 	f.workers.Go(func() {
 		defer close(fed)
 		f.feed(p, last)
@@ -63,7 +69,9 @@ func (f *feeder) beginPub(ctx context.Context, queue bool) error {
 }
 
 func (f *feeder) feed(p *process, last int) {
-	for lines := []byte{}; last < f.messages; lines = lines[:0] {
+	var lines []byte
+	for last < f.messages {
+		lines = lines[:0]
 		for due := f.due(); last < due; last++ {
 			lines = appendLine(lines, last+1)
 		}

@@ -10,9 +10,9 @@ import (
 	"sync"
 )
 
-// censusEnv has a Go process list its goroutines on stderr as it runs. The dump
+// listGoroutinesEnv has a Go process list its goroutines on stderr as it runs. The dump
 // that SIGQUIT gives is no use: it walks running stacks, and now and then crashes.
-const censusEnv = "GODEBUG=schedtrace=250,scheddetail=1"
+const listGoroutinesEnv = "GODEBUG=schedtrace=250,scheddetail=1"
 
 var (
 	schedulerLine = regexp.MustCompile(`^  [PMG]\d+: `)
@@ -20,8 +20,8 @@ var (
 	uncounted = regexp.MustCompile(`^  [PM]|status=6|GC worker`)
 )
 
-// census counts the goroutines in each list on a process's stderr, and passes the other lines on.
-type census struct {
+// goroutineCounter counts the goroutines in each list on a process's stderr, and passes the other lines on.
+type goroutineCounter struct {
 	rest    io.Writer
 	partial []byte
 
@@ -29,7 +29,7 @@ type census struct {
 	counts []int // the last list may be unfinished
 }
 
-func (c *census) Write(p []byte) (int, error) {
+func (c *goroutineCounter) Write(p []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.partial = append(c.partial, p...)
@@ -51,7 +51,7 @@ func (c *census) Write(p []byte) (int, error) {
 }
 
 // samples returns the counts so far, in the order of time.
-func (c *census) samples() []int {
+func (c *goroutineCounter) samples() []int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return slices.Clone(c.counts[:max(0, len(c.counts)-1)])

@@ -22,7 +22,7 @@ func appendLine(to []byte, serial int) []byte {
 	return fmt.Appendf(to, "%0*d%s%0*d\n", serialWidth, serial, filler, serialWidth, serial)
 }
 
-// serialOf is 0 for what does not start with one.
+// serialOf returns the serial that starts the line, or 0 if none does.
 func serialOf(line []byte) int {
 	serial, _ := strconv.Atoi(string(line[:min(serialWidth, len(line))]))
 	return serial
@@ -36,17 +36,24 @@ type flaw struct {
 }
 
 func (f *flaw) note(place string, number int) {
-	if f.count++; f.count == 1 {
+	f.count++
+	if f.count == 1 {
 		f.first = fmt.Sprint(place, " ", number)
 	}
 }
 
 // checkLines returns nil if r has the lines from 1 to n, in order, and nothing else.
 func checkLines(r io.Reader, n int) error {
-	lost, repeated, reordered, torn := flaw{kind: "lost"}, flaw{kind: "repeated"}, flaw{kind: "reordered"}, flaw{kind: "torn"}
-	seen, highest := map[int]bool{}, 0
+	lost := flaw{kind: "lost"}
+	repeated := flaw{kind: "repeated"}
+	reordered := flaw{kind: "reordered"}
+	torn := flaw{kind: "torn"}
+
+	seen := map[int]bool{}
+	highest := 0
 	var whole []byte
-	for lines, number := bufio.NewReader(r), 1; ; number++ {
+	lines := bufio.NewReader(r)
+	for number := 1; ; number++ {
 		line, err := lines.ReadBytes('\n')
 		if err != nil && !errors.Is(err, io.EOF) {
 			return err
@@ -55,7 +62,8 @@ func checkLines(r io.Reader, n int) error {
 			break
 		}
 		serial := serialOf(line)
-		switch whole = appendLine(whole[:0], serial); {
+		whole = appendLine(whole[:0], serial)
+		switch {
 		case serial < 1 || !bytes.Equal(line, whole):
 			torn.note("line", number)
 			continue
@@ -64,13 +72,16 @@ func checkLines(r io.Reader, n int) error {
 		case serial < highest:
 			reordered.note("message", serial)
 		}
-		seen[serial], highest = true, max(highest, serial)
+		seen[serial] = true
+		highest = max(highest, serial)
 	}
+
 	for serial := 1; serial <= n; serial++ {
 		if !seen[serial] {
 			lost.note("message", serial)
 		}
 	}
+
 	var errs []error
 	for _, f := range []flaw{lost, repeated, reordered, torn} {
 		if f.count > 0 {

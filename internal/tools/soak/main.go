@@ -89,13 +89,16 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	if least := p.burstMessages(); o.messages < least {
 		return fmt.Errorf("-n must be at least %d, so that every fault of this run has messages to hit", least)
 	}
+
 	dir, err := os.MkdirTemp("", "mqtk-soak-")
 	if err != nil {
 		return err
 	}
-	if o.mqtk, err = mqtttest.FindOrBuild(ctx, o.mqtk, dir); err != nil {
+	o.mqtk, err = mqtttest.FindOrBuild(ctx, o.mqtk, dir)
+	if err != nil {
 		return errors.Join(err, os.RemoveAll(dir))
 	}
+
 	fmt.Fprintf(out, "Seed %d: %d messages over %v under -V %s, with %d kills of each end.\n", o.seed, o.messages, o.duration, o.version, o.kills)
 	s := &soak{options: o, dir: dir, out: out}
 	if err := s.run(ctx, p); err != nil {

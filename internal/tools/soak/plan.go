@@ -23,24 +23,24 @@ const (
 var faultNames = [faultKinds]string{"cut", "frozen", "half-open", "killed", "killed unseen", "terminated young", "terminated old"}
 
 const (
-	// burst messages are let go for each step, so that it always strikes mid-stream.
+	// burst messages are let go for each step, so that it always comes mid-stream.
 	burst = 32
 	// After so many packets a client has acted on an answer, as mosquitto's window is 20.
 	// Without that, faults in a row would look like a broker that hangs up on one message.
-	underWay = 2*20 + 1
+	progressPackets = 2*20 + 1
 
 	longLifeShare   = 0.3 // of the duration
 	leastLifeFaults = 12
 	lifeFaultEvery  = 2 * time.Second
 )
 
-// step is one fault for one end.
+// step is one fault for one side.
 type step struct {
 	fault   fault
 	at      time.Duration // from the start, or as soon after as the steps before allow
-	packets int           // that pass from then on
-	eager   bool          // those that the client has yet to answer count too, which finds sub in its write
-	delay   time.Duration // after the last of those, to reach the moments between packets
+	packets int           // how many pass after that time, before the fault
+	eager   bool          // count packets that the client has yet to answer too, which catches sub in a write
+	delay   time.Duration // after the last packet, to reach the moments between packets
 	frozen  time.Duration
 	queue   bool // the pub that comes next has --queue
 }
@@ -53,18 +53,18 @@ func (p plan) burstMessages() int { return burst * (len(p.pub) + len(p.sub)) }
 func newPlan(seed uint64, duration time.Duration, kills int) plan {
 	schedule := func(stream uint64, firstLife, secondLife float64) []step {
 		p := planner{random: rand.New(rand.NewPCG(seed, stream)), duration: duration}
-		p.storm(0, firstLife, kills/3)
-		p.longLife(firstLife, false)
-		p.storm(firstLife+longLifeShare, secondLife, kills/3)
-		p.longLife(secondLife, true)
-		p.storm(secondLife+longLifeShare, 1, kills-kills/3*2)
+		p.addKills(0, firstLife, kills/3)
+		p.addLongLife(firstLife, false)
+		p.addKills(firstLife+longLifeShare, secondLife, kills/3)
+		p.addLongLife(secondLife, true)
+		p.addKills(secondLife+longLifeShare, 1, kills-kills/3*2)
 		p.steps[len(p.steps)-1].queue = false // only then does pub's exit 0 mean that all is confirmed
 		return p.steps
 	}
 	return plan{pub: schedule(1, 0.1, 0.53), sub: schedule(2, 0.17, 0.6)}
 }
 
-// planner makes the steps of one end. Its times are shares of the duration.
+// planner makes the steps of one side. Its times are shares of the duration.
 type planner struct {
 	random   *rand.Rand
 	duration time.Duration
@@ -72,8 +72,8 @@ type planner struct {
 	steps    []step
 }
 
-// storm is a run of kills.
-func (p *planner) storm(from, to float64, kills int) {
+// addKills spreads kills, and some network faults, between two times.
+func (p *planner) addKills(from, to float64, kills int) {
 	for i := range kills {
 		at := from + (to-from)*(float64(i)+p.random.Float64())/float64(kills)
 		if p.random.IntN(3) == 0 {
@@ -84,7 +84,7 @@ func (p *planner) storm(from, to float64, kills int) {
 	}
 }
 
-func (p *planner) longLife(from float64, queue bool) {
+func (p *planner) addLongLife(from float64, queue bool) {
 	p.add(beginLife, from, queue)
 	faults := max(leastLifeFaults, int(p.time(longLifeShare)/lifeFaultEvery))
 	for i := range faults {
@@ -106,7 +106,7 @@ func (p *planner) networkFault() fault {
 }
 
 func (p *planner) add(f fault, at float64, queue bool) {
-	s := step{fault: f, at: p.time(at), packets: underWay + p.random.IntN(3*burst-underWay), queue: queue}
+	s := step{fault: f, at: p.time(at), packets: progressPackets + p.random.IntN(3*burst-progressPackets), queue: queue}
 	if p.random.IntN(2) == 0 {
 		s.delay = time.Duration(p.random.Int64N(int64(2 * time.Millisecond)))
 	}
@@ -118,11 +118,13 @@ func (p *planner) add(f fault, at float64, queue bool) {
 	p.steps = append(p.steps, s)
 }
 
-// hurrySometimes has the last step strike during the recovery from the one before, but never three in a row.
+// hurrySometimes has the last step come during the recovery from the one before, but never three in a row.
 func (p *planner) hurrySometimes() {
 	if last := len(p.steps) - 1; last%3 != 0 && p.random.IntN(3) == 0 {
 		s := &p.steps[last]
-		s.at, s.packets, s.eager = p.steps[last-1].at, 1+p.random.IntN(underWay), true
+		s.at = p.steps[last-1].at
+		s.packets = 1 + p.random.IntN(progressPackets)
+		s.eager = true
 	}
 }
 

@@ -16,13 +16,13 @@ import (
 
 // process is one run of mqtk.
 type process struct {
-	cmd     *exec.Cmd
-	stdin   io.WriteCloser
-	started time.Time
-	said    strings.Builder // complete once it has exited
-	census  census
-	mayExit atomic.Bool
-	exited  chan struct{}
+	cmd        *exec.Cmd
+	stdin      io.WriteCloser
+	started    time.Time
+	output     strings.Builder // complete once it has exited
+	goroutines goroutineCounter
+	mayExit    atomic.Bool
+	exited     chan struct{}
 }
 
 // The ways to end, as [os.ProcessState.String] puts them.
@@ -32,24 +32,27 @@ const (
 	killed     = "signal: killed"
 )
 
-func (e *end) newProcess(ctx context.Context, flags ...string) *process {
-	p := &process{cmd: exec.CommandContext(ctx, e.soak.mqtk, slices.Concat(e.args(), flags)...), exited: make(chan struct{})}
-	p.cmd.Env = []string{"HOME=" + e.soak.dir} // no profile or setting of the user's
-	if e.life != nil {
-		p.cmd.Env = append(p.cmd.Env, censusEnv)
+func (sd *side) newProcess(ctx context.Context, flags ...string) *process {
+	p := &process{cmd: exec.CommandContext(ctx, sd.soak.mqtk, slices.Concat(sd.args(), flags)...), exited: make(chan struct{})}
+	p.cmd.Env = []string{"HOME=" + sd.soak.dir} // no profile or setting of the user's
+	if sd.life != nil {
+		p.cmd.Env = append(p.cmd.Env, listGoroutinesEnv)
 	}
 	// In a group of its own it is spared the terminal's Ctrl-C, which is for us.
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
-	p.census.rest = io.MultiWriter(&p.said, e.log)
-	p.cmd.Stdout, p.cmd.Stderr = &p.census, &p.census
+	p.goroutines.rest = io.MultiWriter(&p.output, sd.log)
+	p.cmd.Stdout = &p.goroutines
+	p.cmd.Stderr = &p.goroutines
 	return p
 }
 
 // start runs the process until its context ends at the latest. Unless it may exit, its exit fails the soak.
-func (p *process) start(s *soak) (err error) {
-	if p.stdin, err = p.cmd.StdinPipe(); err != nil {
+func (p *process) start(s *soak) error {
+	stdin, err := p.cmd.StdinPipe()
+	if err != nil {
 		return err
 	}
+	p.stdin = stdin
 	if err := p.cmd.Start(); err != nil {
 		return err
 	}
@@ -71,13 +74,14 @@ func (p *process) stop(signal syscall.Signal, want string) error {
 }
 
 func (p *process) wait(want string) error {
-	if <-p.exited; p.cmd.ProcessState.String() != want {
+	<-p.exited
+	if p.cmd.ProcessState.String() != want {
 		return p.wrongExit(want)
 	}
 	return nil
 }
 
 func (p *process) wrongExit(want string) error {
-	said := p.said.String()
-	return fmt.Errorf("%s ended with %q, want %q; its last words:\n%s", p.cmd.Args[1], p.cmd.ProcessState, want, said[max(0, len(said)-1000):])
+	output := p.output.String()
+	return fmt.Errorf("%s ended with %q, want %q; its output ends:\n%s", p.cmd.Args[1], p.cmd.ProcessState, want, output[max(0, len(output)-1000):])
 }

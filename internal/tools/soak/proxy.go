@@ -9,13 +9,13 @@ import (
 	"mqtk/internal/packet"
 )
 
-// wire is the proxy of one end, and what it has seen.
-type wire struct {
+// faultProxy stands between one side and the broker, and keeps track of what passes.
+type faultProxy struct {
 	*mqtttest.Proxy
 
 	mu        sync.Mutex
-	highest   int           // serial
-	retired   int           // the connections up to this one have been struck
+	highest   int           // the highest serial that has passed
+	retired   int           // the connections up to this one have had their fault
 	silenced  int           // and those up to this one carry nothing more
 	replaced  chan struct{} // closed once the broker accepts a connection after the silenced ones
 	counting  bool
@@ -23,15 +23,15 @@ type wire struct {
 	reached   chan struct{}
 }
 
-func newWire(brokerAddr string) (*wire, error) {
+func newFaultProxy(brokerAddr string) (*faultProxy, error) {
 	proxy, err := mqtttest.LaunchProxy(brokerAddr)
 	if err != nil {
 		return nil, err
 	}
-	w := &wire{Proxy: proxy}
+	fp := &faultProxy{Proxy: proxy}
 	proxy.SetHook(func(conn int, d mqtttest.Direction) mqtttest.Hook {
 		return func(p packet.Packet) []packet.Packet {
-			silent, until := w.observe(conn, d, p)
+			silent, until := fp.observe(conn, d, p)
 			if !silent {
 				return []packet.Packet{p}
 			}
@@ -41,76 +41,80 @@ func newWire(brokerAddr string) (*wire, error) {
 			return nil
 		}
 	})
-	return w, nil
+	return fp, nil
 }
 
-func (w *wire) observe(conn int, d mqtttest.Direction, p packet.Packet) (silent bool, until <-chan struct{}) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+func (fp *faultProxy) observe(conn int, d mqtttest.Direction, p packet.Packet) (silent bool, until <-chan struct{}) {
+	fp.mu.Lock()
+	defer fp.mu.Unlock()
 	if m, ok := p.(*packet.Publish); ok {
-		w.highest = max(w.highest, serialOf(m.Payload))
+		fp.highest = max(fp.highest, serialOf(m.Payload))
 	}
-	if conn <= w.silenced {
-		return true, w.replaced
+	if conn <= fp.silenced {
+		return true, fp.replaced
 	}
 	switch p.Type() {
 	case packet.CONNACK:
-		w.release()
+		fp.release()
 	case packet.PUBLISH, packet.PUBREC, packet.PUBREL, packet.PUBCOMP:
-		if conn > w.retired && (w.counting || d == mqtttest.ToBroker) {
-			w.counting = true
-			if w.countdown--; w.countdown == 0 {
-				close(w.reached)
+		if conn > fp.retired && (fp.counting || d == mqtttest.ToBroker) {
+			fp.counting = true
+			fp.countdown--
+			if fp.countdown == 0 {
+				close(fp.reached)
 			}
 		}
 	}
 	return false, nil
 }
 
-func (w *wire) highestSerial() int {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.highest
+func (fp *faultProxy) highestSerial() int {
+	fp.mu.Lock()
+	defer fp.mu.Unlock()
+	return fp.highest
 }
 
 // after is closed when so many more packets of QoS 2 flows have come.
 // Unless eager, it counts from the next that the client sends.
-func (w *wire) after(packets int, eager bool) <-chan struct{} {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.counting, w.countdown, w.reached = eager, packets, make(chan struct{})
-	return w.reached
+func (fp *faultProxy) after(packets int, eager bool) <-chan struct{} {
+	fp.mu.Lock()
+	defer fp.mu.Unlock()
+	fp.counting = eager
+	fp.countdown = packets
+	fp.reached = make(chan struct{})
+	return fp.reached
 }
 
 // retire keeps the last packets of the connections so far from counting for the next step.
-func (w *wire) retire() {
-	latest := w.Connections()
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.retired = latest
+func (fp *faultProxy) retire() {
+	latest := fp.Connections()
+	fp.mu.Lock()
+	defer fp.mu.Unlock()
+	fp.retired = latest
 }
 
 // silence leaves the connections so far half-open. The channel is closed when a new one has taken over.
-func (w *wire) silence() <-chan struct{} {
-	latest := w.Connections()
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.release()
-	w.silenced, w.replaced = latest, make(chan struct{})
-	return w.replaced
+func (fp *faultProxy) silence() <-chan struct{} {
+	latest := fp.Connections()
+	fp.mu.Lock()
+	defer fp.mu.Unlock()
+	fp.release()
+	fp.silenced = latest
+	fp.replaced = make(chan struct{})
+	return fp.replaced
 }
 
 // release lets the hooks of silenced connections return. The caller holds the lock.
-func (w *wire) release() {
-	if w.replaced != nil {
-		close(w.replaced)
-		w.replaced = nil
+func (fp *faultProxy) release() {
+	if fp.replaced != nil {
+		close(fp.replaced)
+		fp.replaced = nil
 	}
 }
 
-func (w *wire) close() {
-	w.mu.Lock()
-	w.release()
-	w.mu.Unlock()
-	w.Close()
+func (fp *faultProxy) close() {
+	fp.mu.Lock()
+	fp.release()
+	fp.mu.Unlock()
+	fp.Close()
 }

@@ -48,14 +48,15 @@ func (l *life) sample(pid int) error {
 		return fmt.Errorf("cannot read the memory of %s: %w", l.name, err)
 	}
 	descriptors, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", pid))
-	l.memoryKiB, l.descriptors = append(l.memoryKiB, resident*(os.Getpagesize()/kib)), append(l.descriptors, len(descriptors))
+	l.memoryKiB = append(l.memoryKiB, resident*(os.Getpagesize()/kib))
+	l.descriptors = append(l.descriptors, len(descriptors))
 	return err
 }
 
-// trend is one resource in youth and in old age.
+// trend is one resource early and late in a life.
 type trend struct {
-	name              string
-	young, old, slack int
+	name               string
+	early, late, slack int
 }
 
 // trendOf sets the peak of the first third against the median of the last. A
@@ -68,7 +69,7 @@ func trendOf(name string, samples []int, slack int) trend {
 
 func (l *life) report(out io.Writer) error {
 	if len(l.goroutines) < 3 || slices.Max(l.goroutines) == 0 {
-		return fmt.Errorf("%s did not list its goroutines under %s", l.name, censusEnv)
+		return fmt.Errorf("%s did not list its goroutines under %s", l.name, listGoroutinesEnv)
 	}
 	slack := memorySlack
 	if l.lasted < warmLife {
@@ -81,25 +82,25 @@ func (l *life) report(out io.Writer) error {
 		trendOf("descriptors", l.descriptors, descriptorSlack),
 		trendOf("goroutines", l.goroutines, goroutineSlack),
 	} {
-		fmt.Fprintf(out, "; %s %d to %d", t.name, t.young, t.old)
-		if t.old > t.young+t.slack {
-			errs = append(errs, fmt.Errorf("%s's %s grew from %d to %d", l.name, t.name, t.young, t.old))
+		fmt.Fprintf(out, "; %s %d to %d", t.name, t.early, t.late)
+		if t.late > t.early+t.slack {
+			errs = append(errs, fmt.Errorf("%s's %s grew from %d to %d", l.name, t.name, t.early, t.late))
 		}
 	}
 	fmt.Fprintln(out)
 	return errors.Join(errs...)
 }
 
-// report prints what an end went through, and returns what grew.
-func (e *end) report(out io.Writer) error {
-	fmt.Fprintf(out, "%s: killed %d times (%d unseen), cut %d, frozen %d, half-open %d; session files at most %d KiB\n", e.name,
-		e.struck[kill]+e.struck[killUnseen], e.struck[killUnseen], e.struck[cut], e.struck[freeze], e.struck[halfOpen], e.sessionPeak/kib)
+// report prints what a side went through, and returns what grew.
+func (sd *side) report(out io.Writer) error {
+	fmt.Fprintf(out, "%s: killed %d times (%d unseen), cut %d, frozen %d, half-open %d; session files at most %d KiB\n", sd.name,
+		sd.faults[kill]+sd.faults[killUnseen], sd.faults[killUnseen], sd.faults[cut], sd.faults[freeze], sd.faults[halfOpen], sd.sessionPeak/kib)
 	var errs []error
-	for _, l := range e.lives {
+	for _, l := range sd.lives {
 		errs = append(errs, l.report(out))
 	}
-	if e.sessionPeak > largestSession {
-		errs = append(errs, fmt.Errorf("%s's session files grew to %d KiB", e.name, e.sessionPeak/kib))
+	if sd.sessionPeak > largestSession {
+		errs = append(errs, fmt.Errorf("%s's session files grew to %d KiB", sd.name, sd.sessionPeak/kib))
 	}
 	return errors.Join(errs...)
 }

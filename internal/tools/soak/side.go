@@ -20,133 +20,139 @@ const (
 	longestLead = 2 * time.Second
 )
 
-// end is pub or sub, through all of its processes.
-type end struct {
-	soak *soak
-	name string // of the command, and of its session
-	wire *wire
-	log  *os.File
-	// begin starts the next process, and onSIGTERM is how one ends on that.
-	begin     func(ctx context.Context, queue bool) error
-	onSIGTERM string
+// side is pub or sub, through all of its processes.
+type side struct {
+	soak  *soak
+	name  string // of the command, and of its session
+	proxy *faultProxy
+	log   *os.File
+	// startProcess starts the next process, and onSIGTERM is how a process should end on that signal.
+	startProcess func(ctx context.Context, queue bool) error
+	onSIGTERM    string
 
 	process     *process
-	struck      [faultKinds]int
-	life        *life // while a long one lasts
+	faults      [faultKinds]int
+	life        *life // nil unless the current process is a long-lived one
 	lives       []life
 	sessionPeak int64
 }
 
-func (s *soak) newEnd(name, brokerAddr string) (e *end, err error) {
-	e = &end{soak: s, name: name}
-	if e.log, err = os.Create(filepath.Join(s.dir, name+".log")); err != nil {
+func (s *soak) newSide(name, brokerAddr string) (*side, error) {
+	log, err := os.Create(filepath.Join(s.dir, name+".log"))
+	if err != nil {
 		return nil, err
 	}
-	if e.wire, err = newWire(brokerAddr); err != nil {
-		e.log.Close()
+	proxy, err := newFaultProxy(brokerAddr)
+	if err != nil {
+		log.Close()
 		return nil, err
 	}
-	return e, nil
+	return &side{soak: s, name: name, proxy: proxy, log: log}, nil
 }
 
-func (e *end) close() {
-	e.wire.close()
-	e.log.Close()
+func (sd *side) close() {
+	sd.proxy.close()
+	sd.log.Close()
 }
 
-func (e *end) stateDir() store.Dir { return store.Dir(filepath.Join(e.soak.dir, e.name)) }
+func (sd *side) stateDir() store.Dir { return store.Dir(filepath.Join(sd.soak.dir, sd.name)) }
 
-func (e *end) args() []string {
+func (sd *side) args() []string {
 	return []string{
-		e.name, "--session", e.name, "--state-dir", string(e.stateDir()), "--on-mismatch", "fail",
-		"-h", "mqtt://" + e.wire.Addr, "-V", e.soak.version, "-k", fmt.Sprint(keepAlive.Seconds()), "--retry", patience.String(),
+		sd.name, "--session", sd.name, "--state-dir", string(sd.stateDir()), "--on-mismatch", "fail",
+		"-h", "mqtt://" + sd.proxy.Addr, "-V", sd.soak.version, "-k", fmt.Sprint(keepAlive.Seconds()), "--retry", stallLimit.String(),
 		"-t", topic, "-q", "2",
 	}
 }
 
 // runToEnd is for a process that ends by itself.
-func (e *end) runToEnd(ctx context.Context, flags ...string) error {
-	p := e.newProcess(ctx, flags...)
+func (sd *side) runToEnd(ctx context.Context, flags ...string) error {
+	p := sd.newProcess(ctx, flags...)
 	p.mayExit.Store(true)
-	if err := p.start(e.soak); err != nil {
+	if err := p.start(sd.soak); err != nil {
 		return err
 	}
 	return p.wait(succeeded)
 }
 
-// follow takes the steps, and leaves the last process running.
-func (e *end) follow(ctx context.Context, steps []step) error {
-	if err := e.begin(ctx, false); err != nil {
+// runSteps injects the fault of each step, and leaves the last process running.
+func (sd *side) runSteps(ctx context.Context, steps []step) error {
+	if err := sd.startProcess(ctx, false); err != nil {
 		return err
 	}
 	for _, s := range steps {
-		if err := await(ctx, time.After(time.Until(e.soak.started.Add(s.at)))); err != nil {
+		if err := await(ctx, time.After(time.Until(sd.soak.started.Add(s.at)))); err != nil {
 			return err
 		}
+
 		// On a slow machine the faults wait for the messages, so as to be spread over all of them.
-		passed := e.soak.feeder.pacedBy(s.at - longestLead)
-		if err := poll(ctx, func() bool { return e.wire.highestSerial() >= passed }); err != nil {
+		passed := sd.soak.feeder.pacedBy(s.at - longestLead)
+		if err := poll(ctx, func() bool { return sd.proxy.highestSerial() >= passed }); err != nil {
 			return err
 		}
-		due := e.wire.after(s.packets, s.eager)
-		e.soak.feeder.addBurst()
+
+		due := sd.proxy.after(s.packets, s.eager)
+		sd.soak.feeder.addBurst()
 		if err := await(ctx, due); err != nil {
 			return err
 		}
-		if err := e.measure(); err != nil {
+
+		if err := sd.measure(); err != nil {
 			return err
 		}
 		time.Sleep(s.delay)
-		if err := e.strike(ctx, s); err != nil {
+		if err := sd.inject(ctx, s); err != nil {
 			return err
 		}
-		e.struck[s.fault]++
-		fmt.Fprintf(e.log, "-- %s, with message %d on the wire: %s\n", time.Now().Format("15:04:05.000"), e.wire.highestSerial(), faultNames[s.fault])
+		sd.faults[s.fault]++
+		fmt.Fprintf(sd.log, "-- %s, with message %d on the wire: %s\n", time.Now().Format("15:04:05.000"), sd.proxy.highestSerial(), faultNames[s.fault])
 	}
 	return nil
 }
 
-func (e *end) measure() error {
-	e.sessionPeak = max(e.sessionPeak, treeSize(string(e.stateDir())))
-	if e.life == nil {
+func (sd *side) measure() error {
+	sd.sessionPeak = max(sd.sessionPeak, treeSize(string(sd.stateDir())))
+	if sd.life == nil {
 		return nil
 	}
-	return e.life.sample(e.process.cmd.Process.Pid)
+	return sd.life.sample(sd.process.cmd.Process.Pid)
 }
 
-func (e *end) strike(ctx context.Context, s step) error {
+func (sd *side) inject(ctx context.Context, s step) error {
 	switch s.fault {
 	case cut:
-		e.wire.retire()
-		e.wire.Cut()
+		sd.proxy.retire()
+		sd.proxy.Cut()
 		return nil
 	case freeze:
-		e.wire.Freeze()
-		defer e.wire.Thaw()
+		sd.proxy.Freeze()
+		defer sd.proxy.Thaw()
 		return await(ctx, time.After(s.frozen))
 	case halfOpen:
-		return await(ctx, e.wire.silence())
+		return await(ctx, sd.proxy.silence())
 	}
-	if err := e.endProcess(s); err != nil {
+	if err := sd.endProcess(s); err != nil {
 		return err
 	}
-	e.wire.retire()
-	return e.begin(ctx, s.queue)
+	sd.proxy.retire()
+	return sd.startProcess(ctx, s.queue)
 }
 
-func (e *end) endProcess(s step) error {
-	p := e.process
+func (sd *side) endProcess(s step) error {
+	p := sd.process
 	switch s.fault {
 	case beginLife:
-		e.life = &life{name: e.name, connections: -e.wire.Connections()}
-		return p.stop(syscall.SIGTERM, e.onSIGTERM)
+		sd.life = &life{name: sd.name, connections: -sd.proxy.Connections()} // endLife adds the count at the end
+		return p.stop(syscall.SIGTERM, sd.onSIGTERM)
 	case endLife:
-		e.life.goroutines, e.life.lasted = p.census.samples(), time.Since(p.started)
-		e.life.connections += e.wire.Connections()
-		e.lives, e.life = append(e.lives, *e.life), nil
-		return p.stop(syscall.SIGTERM, e.onSIGTERM)
+		sd.life.goroutines = p.goroutines.samples()
+		sd.life.lasted = time.Since(p.started)
+		sd.life.connections += sd.proxy.Connections()
+		sd.lives = append(sd.lives, *sd.life)
+		sd.life = nil
+		return p.stop(syscall.SIGTERM, sd.onSIGTERM)
 	case killUnseen:
-		e.wire.silence()
+		sd.proxy.silence()
 	}
 	return p.stop(syscall.SIGKILL, killed)
 }

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,8 +18,8 @@ import (
 )
 
 const (
-	// patience is how long the output may stand still. It ends every wait of a run that has hung.
-	patience      = time.Minute
+	// stallLimit is how long the output may stand still. It ends every wait of a run that has hung.
+	stallLimit    = time.Minute
 	progressEvery = 30 * time.Second
 )
 
@@ -28,7 +29,7 @@ type soak struct {
 	dir string
 	out io.Writer
 
-	pub, sub *end
+	pub, sub *side
 	feeder   *feeder
 	started  time.Time
 	fail     context.CancelCauseFunc // ends every process; the first cause counts
@@ -47,35 +48,42 @@ func (s *soak) run(ctx context.Context, p plan) error {
 		return err
 	}
 	defer broker.Close()
-	if s.pub, err = s.newEnd("pub", broker.Addr); err != nil {
+
+	s.pub, err = s.newSide("pub", broker.Addr)
+	if err != nil {
 		return err
 	}
 	defer s.pub.close()
-	if s.sub, err = s.newEnd("sub", broker.Addr); err != nil {
+	s.sub, err = s.newSide("sub", broker.Addr)
+	if err != nil {
 		return err
 	}
 	defer s.sub.close()
+
 	s.feeder = &feeder{soak: s, paced: s.messages - p.burstMessages()}
-	s.pub.begin, s.pub.onSIGTERM = s.feeder.beginPub, terminated
-	s.sub.begin, s.sub.onSIGTERM = s.beginSub, succeeded
+	s.pub.startProcess = s.feeder.startPub
+	s.pub.onSIGTERM = terminated
+	s.sub.startProcess = s.startSub
+	s.sub.onSIGTERM = succeeded
 
 	ctx, s.fail = context.WithCancelCause(ctx)
 	s.started = time.Now()
 	s.workers.Go(func() { s.watch(ctx) })
+
+	// Even a good run ends its workers through the context, whose first cause is the outcome.
 	finished := errors.New("finished")
-	if err = s.move(ctx, p); err == nil {
-		err = finished
-	}
-	s.fail(err)
+	s.fail(cmp.Or(s.move(ctx, p), finished))
 	s.workers.Wait()
-	if err = context.Cause(ctx); errors.Is(err, finished) {
+	err = context.Cause(ctx)
+	if errors.Is(err, finished) {
 		err = nil
 	}
+
 	return errors.Join(err, s.checkOutput(err == nil), s.pub.report(s.out), s.sub.report(s.out),
 		os.WriteFile(filepath.Join(s.dir, "mosquitto.log"), []byte(broker.Log()), 0o600))
 }
 
-func (s *soak) beginSub(ctx context.Context, _ bool) error {
+func (s *soak) startSub(ctx context.Context, _ bool) error {
 	s.sub.process = s.sub.newProcess(ctx, "--output", s.outputPath())
 	return s.sub.process.start(s)
 }
@@ -84,17 +92,20 @@ func (s *soak) move(ctx context.Context, p plan) error {
 	if err := s.sub.runToEnd(ctx, "-E"); err != nil {
 		return err
 	}
-	var ends sync.WaitGroup
-	for e, steps := range map[*end][]step{s.pub: p.pub, s.sub: p.sub} {
-		ends.Go(func() {
-			if err := e.follow(ctx, steps); err != nil {
+
+	var sides sync.WaitGroup
+	for sd, steps := range map[*side][]step{s.pub: p.pub, s.sub: p.sub} {
+		sides.Go(func() {
+			if err := sd.runSteps(ctx, steps); err != nil {
 				s.fail(err)
 			}
 		})
 	}
-	if ends.Wait(); ctx.Err() != nil {
+	sides.Wait()
+	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
+
 	if err := s.feeder.finish(); err != nil {
 		return err
 	}
@@ -110,18 +121,21 @@ func (s *soak) move(ctx context.Context, p plan) error {
 
 // watch reports progress, and fails a run that makes none.
 func (s *soak) watch(ctx context.Context) {
-	most, grewAt, reportedAt := 0, time.Now(), time.Now()
+	most := 0
+	grewAt := time.Now()
+	reportedAt := time.Now()
 	for await(ctx, time.After(time.Second)) == nil {
 		if written := s.written(); written > most {
-			most, grewAt = written, time.Now()
+			most = written
+			grewAt = time.Now()
 		}
-		if time.Since(grewAt) > patience {
-			s.fail(fmt.Errorf("the output has stood at %d of %d lines for %v", most, s.messages, patience))
+		if time.Since(grewAt) > stallLimit {
+			s.fail(fmt.Errorf("the output has stood at %d of %d lines for %v", most, s.messages, stallLimit))
 		}
 		if time.Since(reportedAt) >= progressEvery {
 			reportedAt = time.Now()
 			fmt.Fprintf(s.out, "%7v  %d sent, %d written; %d connections by pub, %d by sub\n",
-				s.elapsed(), s.pub.wire.highestSerial(), most, s.pub.wire.Connections(), s.sub.wire.Connections())
+				s.elapsed(), s.pub.proxy.highestSerial(), most, s.pub.proxy.Connections(), s.sub.proxy.Connections())
 		}
 	}
 }
