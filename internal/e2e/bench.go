@@ -17,6 +17,7 @@ type Measurement struct {
 	result.Result
 }
 
+// MessageCounts are the counts of a result that a test spells out.
 type MessageCounts struct{ Sent, Acked, Received, Lost, Duplicated, Reordered int64 }
 
 // Bench prepares mqtk bench --json. words is split at its spaces.
@@ -32,18 +33,21 @@ func (p *Process) Measures(want exit.Code) *Measurement {
 	Equal(p.T, "received + lost", m.Received+m.Lost, m.Expected)
 	var sent, received int64
 	for _, second := range m.Series {
-		sent, received = sent+second.Sent, received+second.Received
+		sent += second.Sent
+		received += second.Received
 	}
 	Equal(p.T, "the series' sent and received", []int64{sent, received}, []int64{m.Sent, m.Received})
 	return m
 }
 
+// Counts wants exactly these counts.
 func (m *Measurement) Counts(want MessageCounts) *Measurement {
 	m.t.Helper()
 	Equal(m.t, "the count", MessageCounts{Sent: m.Sent, Acked: m.Acked, Received: m.Received, Lost: m.Lost, Duplicated: m.Duplicated, Reordered: m.Reordered}, want)
 	return m
 }
 
+// WarnsOf wants a warning that matches the pattern.
 func (m *Measurement) WarnsOf(pattern string) *Measurement {
 	m.t.Helper()
 	if !slices.ContainsFunc(m.Warnings, regexp.MustCompile(pattern).MatchString) {

@@ -19,13 +19,14 @@ func OnMosquitto(t *testing.T, config ...string) (*Shell, *mqtttest.Mosquitto) {
 	return NewShell(t, mosquitto.Addr), mosquitto
 }
 
-// ThroughProxy is onMosquitto with a fault proxy in between.
+// ThroughProxy is OnMosquitto with a fault proxy in between.
 func ThroughProxy(t *testing.T, config ...string) (*Shell, *mqtttest.Proxy) {
 	t.Helper()
 	proxy := mqtttest.StartProxy(t, mqtttest.StartMosquitto(t, config...).Addr)
 	return NewShell(t, proxy.Addr), proxy
 }
 
+// PortOf returns the port of HOST:PORT.
 func PortOf(t *testing.T, addr string) string {
 	t.Helper()
 	_, port, err := net.SplitHostPort(addr)
@@ -33,6 +34,7 @@ func PortOf(t *testing.T, addr string) string {
 	return port
 }
 
+// Listen returns a listener on loopback that lasts as long as the test.
 func Listen(t *testing.T) net.Listener {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
@@ -56,10 +58,9 @@ func DeadAddr(t *testing.T) string {
 // that it returns, malformed or not. It hangs up when the client does, or when answer says so.
 func MockBroker(t *testing.T, answer func(packet.Packet) (reply string, hangUp bool)) (addr string) {
 	t.Helper()
-	listener := Listen(t)
-	serve := func(conn net.Conn) {
-		defer conn.Close()
-		for packets := packet.NewReader(conn, 0); ; {
+	return mqtttest.Serve(t, func(conn net.Conn) {
+		packets := packet.NewReader(conn, 0)
+		for {
 			p, err := packets.Read()
 			if err != nil {
 				return
@@ -69,15 +70,10 @@ func MockBroker(t *testing.T, answer func(packet.Packet) (reply string, hangUp b
 				return
 			}
 		}
-	}
-	go func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			go serve(conn)
-		}
-	}()
-	return listener.Addr().String()
+	})
 }
 
+// UnboundedQueues has mosquitto keep every message for an absent client.
 const UnboundedQueues = "max_queued_messages 0"
 
 // OnSandbox returns a shell whose default broker is a new mqtk broker.

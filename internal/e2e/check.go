@@ -12,6 +12,7 @@ import (
 // WaitLimit bounds every wait. Only a failing test uses it up.
 const WaitLimit = 2 * time.Minute
 
+// Between wants a number from least to most.
 func Between[N int | int64 | float64](t *testing.T, what string, got, least, most N) {
 	t.Helper()
 	if got < least || got > most {
@@ -19,7 +20,7 @@ func Between[N int | int64 | float64](t *testing.T, what string, got, least, mos
 	}
 }
 
-// Equal compares a value of a report. A nil pointer is one that was left out.
+// Equal wants two values to be deeply equal, and shows them as JSON if they are not.
 func Equal[T any](t *testing.T, what string, got, want T) {
 	t.Helper()
 	if !reflect.DeepEqual(got, want) {
@@ -29,6 +30,7 @@ func Equal[T any](t *testing.T, what string, got, want T) {
 	}
 }
 
+// Must ends the test on an error.
 func Must(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
@@ -36,6 +38,7 @@ func Must(t *testing.T, err error) {
 	}
 }
 
+// ReadFile returns the content of a file that must exist.
 func ReadFile(t *testing.T, path string) string {
 	t.Helper()
 	content, err := os.ReadFile(path)
@@ -43,7 +46,7 @@ func ReadFile(t *testing.T, path string) string {
 	return string(content)
 }
 
-// Eventually waits for something that announces itself in no way.
+// Eventually polls for a condition that has no event to wait for.
 func Eventually(t *testing.T, what string, met func() bool) {
 	t.Helper()
 	for start := time.Now(); !met(); time.Sleep(200 * time.Microsecond) {
@@ -53,6 +56,7 @@ func Eventually(t *testing.T, what string, met func() bool) {
 	}
 }
 
+// SameText wants exactly this text, and names the first line that differs.
 func SameText(t *testing.T, name, got, want string) {
 	t.Helper()
 	if got == want {

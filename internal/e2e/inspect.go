@@ -51,6 +51,7 @@ type Inspection struct {
 	Checks []Check
 }
 
+// ConnackProperties has nil for a property that is absent.
 type ConnackProperties struct {
 	KeepAlive *int `json:"server_keep_alive"`
 	MaxQoS    *int `json:"maximum_qos"`
@@ -58,11 +59,13 @@ type ConnackProperties struct {
 	Retain    *int `json:"retain_available"`
 }
 
+// SearchedLimit is a limit that inspect broker --limits looked for.
 type SearchedLimit struct {
 	Value   int
 	AtLeast bool `json:"at_least"`
 }
 
+// Check is one finding of a report.
 type Check struct{ ID, Status, Observed, Hint string }
 
 // Inspect prepares a run that a loaded machine cannot time out. Where a wait

@@ -14,9 +14,12 @@ package e2e
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
+	"strconv"
 	"sync"
 	"testing"
 
@@ -29,9 +32,7 @@ var workDir string
 // Main runs the tests of one folder. It fails them if any mqtk found a data
 // race, even one whose exit code no test looked at.
 func Main(m *testing.M) {
-	var err error
-	workDir, err = os.MkdirTemp("", "mqtk-e2e-")
-	if err != nil {
+	if err := setUp(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
@@ -42,6 +43,28 @@ func Main(m *testing.M) {
 		code = 1
 	}
 	os.Exit(code)
+}
+
+// shortParallel is the least default of -parallel under -short. Those tests spend
+// most of their time waiting for a process or a timer, so one for each core would leave the cores idle.
+const shortParallel = 6
+
+func setUp() error {
+	flag.Parse()
+	parallelGiven := false
+	flag.Visit(func(given *flag.Flag) {
+		parallelGiven = parallelGiven || given.Name == "test.parallel"
+	})
+	if testing.Short() && !raceDetector && !parallelGiven {
+		parallel := max(shortParallel, runtime.GOMAXPROCS(0))
+		if err := flag.Set("test.parallel", strconv.Itoa(parallel)); err != nil {
+			return err
+		}
+	}
+
+	var err error
+	workDir, err = os.MkdirTemp("", "mqtk-e2e-")
+	return err
 }
 
 // The programs are built on first use and not in Main, because go test notes a test's inputs only while tests run.

@@ -23,11 +23,11 @@ type Process struct {
 	Cmd       *exec.Cmd
 	stdin     io.WriteCloser
 	inherited []*os.File     // closed here once the process has them
-	copying   sync.WaitGroup // output that cmd does not collect itself
+	copying   sync.WaitGroup // output that Cmd does not collect itself
 	Exited    chan struct{}  // the process has ended, and its output is complete
 }
 
-// Reading gives the process all of its stdin. Without it, stdin stays open for send.
+// Reading gives the process all of its stdin. Without it, stdin stays open for Send.
 func (p *Process) Reading(input string) *Process {
 	p.Cmd.Stdin = strings.NewReader(input)
 	return p
@@ -35,7 +35,8 @@ func (p *Process) Reading(input string) *Process {
 
 // Into is the shell's >. The process takes the file over.
 func (p *Process) Into(f *os.File) *Process {
-	p.Cmd.Stdout, p.inherited = f, append(p.inherited, f)
+	p.Cmd.Stdout = f
+	p.inherited = append(p.inherited, f)
 	return p
 }
 
@@ -44,11 +45,13 @@ func (p *Process) PipedTo(next *Process) *Process {
 	p.T.Helper()
 	r, w, err := os.Pipe()
 	Must(p.T, err)
-	next.Cmd.Stdin, next.inherited = r, append(next.inherited, r)
+	next.Cmd.Stdin = r
+	next.inherited = append(next.inherited, r)
 	next.Start()
 	return p.Into(w)
 }
 
+// Start runs the process in the background.
 func (p *Process) Start() *Process {
 	p.T.Helper()
 	if p.Cmd.Stdin == nil {
@@ -60,13 +63,15 @@ func (p *Process) Start() *Process {
 	for _, f := range p.inherited {
 		f.Close()
 	}
+
 	go func() {
-		_ = p.Cmd.Wait() // exits judges the status
+		_ = p.Cmd.Wait() // Exits judges the status
 		p.copying.Wait()
 		close(p.Exited)
 	}()
 	p.T.Cleanup(func() {
-		if p.Kill(); p.T.Failed() {
+		p.Kill()
+		if p.T.Failed() {
 			p.T.Logf("%q: %v\n%s%s", p.Cmd.Args, p.Cmd.ProcessState, p.Stdout.tail(), p.Stderr.tail())
 		}
 	})
@@ -82,17 +87,20 @@ func (p *Process) Subscribed(proxy *mqtttest.Proxy) *Process {
 	return p
 }
 
+// Send writes to the stdin of the running process.
 func (p *Process) Send(input string) {
 	p.T.Helper()
 	_, err := io.WriteString(p.stdin, input)
 	Must(p.T, err)
 }
 
+// EndInput closes stdin.
 func (p *Process) EndInput() {
 	p.T.Helper()
 	Must(p.T, p.stdin.Close())
 }
 
+// Signal sends the process a signal.
 func (p *Process) Signal(s os.Signal) {
 	p.T.Helper()
 	Must(p.T, p.Cmd.Process.Signal(s))
@@ -104,6 +112,7 @@ func (p *Process) Kill() {
 	<-p.Exited
 }
 
+// Ended reports whether the process has ended, without waiting.
 func (p *Process) Ended() bool {
 	select {
 	case <-p.Exited:
@@ -151,6 +160,7 @@ func (p *Process) Warns(pattern string) *Process {
 	return p
 }
 
+// InDirectory sets the working directory.
 func (p *Process) InDirectory(dir string) *Process {
 	p.Cmd.Dir = dir
 	return p

@@ -25,9 +25,10 @@ func OnEach(proxy *mqtttest.Proxy, kind packet.Type, hook mqtttest.Hook) {
 	})
 }
 
+// Drop is the hook that forwards nothing.
 func Drop(packet.Packet) []packet.Packet { return nil }
 
-// holdsSession asks the broker with bytes of its own, so that the code under test has no say.
+// holdsSession asks the broker with a CONNECT that is spelled out here, so that the answer does not depend on the code under test.
 func holdsSession(t *testing.T, addr, id string) bool {
 	t.Helper()
 	conn, err := net.Dial("tcp", addr)
@@ -38,7 +39,8 @@ func holdsSession(t *testing.T, addr, id string) bool {
 	Must(t, err)
 	var connack [4]byte
 	_, err = io.ReadFull(conn, connack[:])
-	if Must(t, err); connack[3] != 0 {
+	Must(t, err)
+	if connack[3] != 0 {
 		t.Fatalf("the CONNACK is % x", connack)
 	}
 	return connack[2] == 1
@@ -57,7 +59,8 @@ func WatchSessions(t *testing.T, proxy *mqtttest.Proxy) (noneIsLeft func()) {
 		t.Helper()
 		asked := 0
 		for id := range ids.Range {
-			if asked++; holdsSession(t, proxy.Addr, id.(string)) {
+			asked++
+			if holdsSession(t, proxy.Addr, id.(string)) {
 				t.Errorf("the session of %s is left", id)
 			}
 		}

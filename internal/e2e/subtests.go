@@ -8,10 +8,19 @@ import (
 	"mqtk/internal/exit"
 )
 
+// These are values of -V.
 var (
 	AllVersions     = []string{"31", "311", "5"}
 	CurrentVersions = []string{"311", "5"}
 )
+
+// SkipIfShort leaves a test that waits in real time, or does heavy work, to the full run.
+func SkipIfShort(t *testing.T, reason string) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("not under -short: " + reason)
+	}
+}
 
 // Parallel runs a subtest beside the others.
 func Parallel(t *testing.T, name string, test func(t *testing.T)) {

@@ -18,6 +18,7 @@ type Terminal struct {
 	Screen   *Transcript
 }
 
+// OnTerminal starts the process on a new pseudo-terminal.
 func (p *Process) OnTerminal() *Terminal {
 	t := p.T
 	t.Helper()
@@ -29,8 +30,10 @@ func (p *Process) OnTerminal() *Terminal {
 	Must(t, err)
 	device, err := os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|syscall.O_NOCTTY, 0)
 	Must(t, err)
+
 	p.inherited = append(p.inherited, device)
-	p.Cmd.Stderr, p.Cmd.SysProcAttr = device, &syscall.SysProcAttr{Setsid: true, Setctty: true, Ctty: 2}
+	p.Cmd.Stderr = device
+	p.Cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true, Ctty: 2}
 	if p.Cmd.Stdin == nil {
 		p.Cmd.Stdin = device
 	}
@@ -42,24 +45,28 @@ func (p *Process) OnTerminal() *Terminal {
 	return &Terminal{t: t, keyboard: master, Screen: p.Stderr}
 }
 
-// WithStdoutOnTerminal has stdout on the screen too.
+// WithStdoutOnTerminal is OnTerminal with stdout on the screen too.
 func (p *Process) WithStdoutOnTerminal() *Terminal {
-	p.Cmd.Stdout, p.Cmd.Env = nil, append(slices.Clone(p.Cmd.Env), "TERM=xterm", "NO_COLOR=1")
+	p.Cmd.Stdout = nil
+	p.Cmd.Env = append(slices.Clone(p.Cmd.Env), "TERM=xterm", "NO_COLOR=1")
 	return p.OnTerminal()
 }
 
+// Press types the keys.
 func (term *Terminal) Press(keys string) {
 	term.t.Helper()
 	_, err := term.keyboard.WriteString(keys)
 	Must(term.t, err)
 }
 
+// Echoes reports whether the terminal shows what is typed.
 func (term *Terminal) Echoes() bool {
 	state, err := unix.IoctlGetTermios(int(term.keyboard.Fd()), unix.TCGETS)
 	Must(term.t, err)
 	return state.Lflag&unix.ECHO != 0
 }
 
+// Answer waits for a password prompt, and types the keys once the echo is off.
 func (term *Terminal) Answer(question, keys string) {
 	term.t.Helper()
 	term.Screen.Await(question + `: \z`)

@@ -15,12 +15,13 @@ type Transcript struct {
 	name     string
 	complete <-chan struct{}
 	grew     chan struct{}
-	awaited  int // where the last match of await ended
+	awaited  int // where the last match of Await ended
 
 	mu   sync.Mutex
 	text strings.Builder
 }
 
+// NewTranscript returns an empty transcript. complete is closed when no more can come, and may be nil.
 func NewTranscript(t *testing.T, name string, complete <-chan struct{}) *Transcript {
 	return &Transcript{t: t, name: name, complete: complete, grew: make(chan struct{}, 1)}
 }
@@ -45,8 +46,10 @@ func (tr *Transcript) String() string {
 // groups. ^ and $ match at each line.
 func (tr *Transcript) Await(pattern string) []string {
 	tr.t.Helper()
-	re, giveUp := regexp.MustCompile("(?m)"+pattern), time.After(WaitLimit)
-	for last := false; ; {
+	re := regexp.MustCompile("(?m)" + pattern)
+	giveUp := time.After(WaitLimit)
+	last := false
+	for {
 		rest := tr.String()[tr.awaited:]
 		if at := re.FindStringIndex(rest); at != nil {
 			tr.awaited += at[1]

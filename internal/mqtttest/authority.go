@@ -67,7 +67,7 @@ func ChainPEM(c tls.Certificate) (text []byte) {
 
 // KeyPEM returns a certificate's key as PKCS#8.
 func KeyPEM(c tls.Certificate) []byte {
-	return pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: surely(x509.MarshalPKCS8PrivateKey(c.PrivateKey))})
+	return pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: orPanic(x509.MarshalPKCS8PrivateKey(c.PrivateKey))})
 }
 
 func sign(s Subject, isAuthority bool, issuer tls.Certificate) tls.Certificate {
@@ -91,19 +91,19 @@ func sign(s Subject, isAuthority bool, issuer tls.Certificate) tls.Certificate {
 			template.DNSNames = append(template.DNSNames, host)
 		}
 	}
-	key := surely(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
+	key := orPanic(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	if issuer.Leaf == nil {
 		issuer = tls.Certificate{Leaf: template, PrivateKey: key}
 	}
-	der := surely(x509.CreateCertificate(rand.Reader, template, issuer.Leaf, key.Public(), issuer.PrivateKey))
+	der := orPanic(x509.CreateCertificate(rand.Reader, template, issuer.Leaf, key.Public(), issuer.PrivateKey))
 	chain := [][]byte{der}
 	if string(issuer.Leaf.RawIssuer) != string(issuer.Leaf.RawSubject) { // a root is not sent
 		chain = append(chain, issuer.Certificate...)
 	}
-	return tls.Certificate{Certificate: chain, PrivateKey: key, Leaf: surely(x509.ParseCertificate(der))}
+	return tls.Certificate{Certificate: chain, PrivateKey: key, Leaf: orPanic(x509.ParseCertificate(der))}
 }
 
-func surely[T any](value T, err error) T {
+func orPanic[T any](value T, err error) T {
 	if err != nil {
 		panic(err)
 	}

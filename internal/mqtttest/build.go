@@ -77,20 +77,14 @@ func FindOrBuild(ctx context.Context, named, dir string) (string, error) {
 	if named == "" {
 		return Build(ctx, dir, Release)
 	}
-	path, err := FindProgram(named)
+	path, err := filepath.Abs(named)
+	if err == nil {
+		_, err = exec.LookPath(path)
+	}
 	if err != nil {
 		return "", fmt.Errorf("-mqtk: %w", err)
 	}
 	return path, nil
-}
-
-// FindProgram returns the absolute path of a file, which must be executable.
-func FindProgram(file string) (string, error) {
-	path, err := filepath.Abs(file)
-	if err != nil {
-		return "", err
-	}
-	return exec.LookPath(path)
 }
 
 // runGo runs go build or go list on the main package, and returns its stdout.

@@ -84,13 +84,16 @@ func (d *daemon) launch(cmd *exec.Cmd) error {
 	if err := cmd.Start(); err != nil {
 		return err
 	}
-	ready, exited := make(chan struct{}), make(chan struct{})
+
+	ready := make(chan struct{})
+	exited := make(chan struct{})
 	d.process, d.exited = cmd.Process, exited
 	go func() {
 		defer close(exited)
 		d.record(output, sync.OnceFunc(func() { close(ready) }))
 		_ = cmd.Wait() // The log says more than the status.
 	}()
+
 	select {
 	case <-ready:
 		return nil
@@ -107,7 +110,8 @@ func (d *daemon) launch(cmd *exec.Cmd) error {
 }
 
 func (d *daemon) record(output io.Reader, ready func()) {
-	for lines := bufio.NewReader(output); ; {
+	lines := bufio.NewReader(output)
+	for {
 		line, err := lines.ReadString('\n')
 		d.mu.Lock()
 		d.log.WriteString(line)
@@ -132,7 +136,7 @@ func (d *daemon) running() bool {
 
 // Stop sends SIGTERM, on which a broker saves what it holds, and waits for it to end.
 func (d *daemon) Stop() error {
-	giveUp := time.After(patience)
+	giveUp := time.After(waitLimit)
 	for d.running() {
 		if err := d.process.Signal(syscall.SIGTERM); err != nil && !errors.Is(err, os.ErrProcessDone) {
 			return fmt.Errorf("cannot stop %s: %w", d.name, err)
@@ -142,7 +146,7 @@ func (d *daemon) Stop() error {
 		case <-time.After(time.Second): // A signal that comes while it is still starting can be missed.
 		case <-giveUp:
 			d.Kill()
-			return fmt.Errorf("%s ignored SIGTERM for %v", d.name, patience)
+			return fmt.Errorf("%s ignored SIGTERM for %v", d.name, waitLimit)
 		}
 	}
 	return nil
@@ -163,8 +167,8 @@ func (d *daemon) Log() string {
 	return d.log.String()
 }
 
-// endWith kills the server after the test, and shows the end of its log if the test failed.
-func (d *daemon) endWith(t testing.TB) {
+// killAfter kills the server after the test, and shows the end of its log if the test failed.
+func (d *daemon) killAfter(t testing.TB) {
 	t.Cleanup(func() {
 		d.Kill()
 		if log := d.Log(); t.Failed() {

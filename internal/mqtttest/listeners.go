@@ -44,7 +44,9 @@ func StartListeners(t testing.TB, config ...string) *Listeners {
 		lines := append([]string{}, config...)
 		listen := func(host string, settings ...string) string {
 			port := ports[0]
-			ports, lines = ports[1:], append(append(lines, fmt.Sprintf("listener %d %s", port, host)), settings...)
+			ports = ports[1:]
+			lines = append(lines, fmt.Sprintf("listener %d %s", port, host))
+			lines = append(lines, settings...)
 			return net.JoinHostPort(host, fmt.Sprint(port))
 		}
 		l.TLS = listen("127.0.0.1", secure...)
@@ -59,7 +61,7 @@ func StartListeners(t testing.TB, config ...string) *Listeners {
 		return err
 	}))
 	t.Cleanup(l.Close)
-	l.endWith(t)
+	l.killAfter(t)
 	return l
 }
 

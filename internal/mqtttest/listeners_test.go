@@ -12,7 +12,8 @@ import (
 
 func TestListenersStayOnLoopback(t *testing.T) {
 	t.Parallel()
-	ss, l := Tool(t, "ss"), StartListeners(t)
+	ss := Tool(t, "ss")
+	l := StartListeners(t)
 	out, err := exec.Command(ss, "-Hltnp").Output()
 	must(t, err)
 	var got []string
@@ -23,7 +24,8 @@ func TestListenersStayOnLoopback(t *testing.T) {
 	}
 	want := strings.Fields(strings.Join([]string{l.Addr, l.TLS, l.MutualTLS, l.WebSocket, l.SecureWebSocket, l.IPv6}, " "))
 	slices.Sort(got)
-	if slices.Sort(want); !slices.Equal(got, want) {
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
 		t.Fatalf("mosquitto listens on %v, want %v", got, want)
 	}
 }

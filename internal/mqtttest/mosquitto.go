@@ -27,7 +27,7 @@ func StartMosquitto(t testing.TB, config ...string) *Mosquitto {
 	process, err := LaunchMosquitto(config...)
 	must(t, err)
 	t.Cleanup(process.Close)
-	process.endWith(t)
+	process.killAfter(t)
 	return &Mosquitto{process, t}
 }
 
@@ -77,11 +77,12 @@ func LaunchMosquitto(config ...string) (*MosquittoProcess, error) {
 		return nil, err
 	}
 	m := &MosquittoProcess{
-		daemon:  &daemon{name: "mosquitto", ready: mosquittoReady, bootTime: patience},
+		daemon:  &daemon{name: "mosquitto", ready: mosquittoReady, bootTime: waitLimit},
 		program: program, dir: dir, config: strings.Split(strings.Join(config, "\n"), "\n"),
 	}
 	err = onFreePorts(1, func(ports []int) error {
-		m.Addr, m.Port = loopback(ports[0]), ports[0]
+		m.Addr = loopback(ports[0])
+		m.Port = ports[0]
 		return m.run()
 	})
 	if err != nil {
@@ -97,10 +98,11 @@ func (m *MosquittoProcess) Start() (err error) {
 		return errors.New("mosquitto is already running")
 	}
 	for range portAttempts {
-		if err = m.run(); !errors.Is(err, errPortTaken) {
+		err = m.run()
+		if !errors.Is(err, errPortTaken) {
 			break
 		}
-		time.Sleep(100 * time.Millisecond) // Nothing tells us when a stranger lets go of the port.
+		time.Sleep(100 * time.Millisecond) // Nothing tells us when another process lets go of the port.
 	}
 	return err
 }

@@ -14,7 +14,8 @@ import (
 // PasswordFile returns mosquitto config that admits only these users, given as name to password.
 func PasswordFile(t testing.TB, passwords map[string]string) string {
 	t.Helper()
-	program, path := Tool(t, "mosquitto_passwd"), tempFile(t, "passwords", "")
+	program := Tool(t, "mosquitto_passwd")
+	path := tempFile(t, "passwords", "")
 	for user, password := range passwords {
 		if out, err := exec.Command(program, "-b", path, user, password).CombinedOutput(); err != nil {
 			t.Fatalf("mosquitto_passwd: %v: %s", err, out)

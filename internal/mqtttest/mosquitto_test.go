@@ -22,7 +22,7 @@ func newWire(t *testing.T, c net.Conn, err error) wire {
 	t.Helper()
 	must(t, err)
 	t.Cleanup(func() { c.Close() })
-	must(t, c.SetDeadline(time.Now().Add(patience)))
+	must(t, c.SetDeadline(time.Now().Add(waitLimit)))
 	return wire{c, t, packet.NewReader(c, packet.V5)}
 }
 
@@ -102,7 +102,9 @@ func TestPasswordFile(t *testing.T) {
 	for password, want := range map[string]packet.Reason{"right": packet.Success, "wrong": packet.NotAuthorized, "": packet.NotAuthorized} {
 		c := persistentConnect()
 		if password != "" {
-			c.HasUsername, c.Username, c.HasPassword, c.Password = true, "meter", true, []byte(password)
+			c.HasUsername, c.Username = true, "meter"
+			c.HasPassword = true
+			c.Password = []byte(password)
 		}
 		if got := dialWire(t, m.Addr).ask(c).(*packet.Connack); got.Code != want {
 			t.Errorf("password %q: %v", password, got)

@@ -21,9 +21,10 @@ var natsReady = regexp.MustCompile(`Server is ready`)
 // It skips as [Tool] does, and shows the end of the broker's log if the test fails.
 func StartNATS(t testing.TB) (addr string) {
 	t.Helper()
-	program, store := Tool(t, "nats-server"), t.TempDir()
-	nats := &daemon{name: "nats-server", ready: natsReady, bootTime: patience}
-	nats.endWith(t)
+	program := Tool(t, "nats-server")
+	store := t.TempDir()
+	nats := &daemon{name: "nats-server", ready: natsReady, bootTime: waitLimit}
+	nats.killAfter(t)
 	must(t, onFreePorts(1, func(ports []int) error {
 		addr = loopback(ports[0])
 		return nats.launch(exec.Command(program, "-c", tempFile(t, "nats.conf", fmt.Sprintf(natsConfig, store, addr))))

@@ -18,7 +18,8 @@ const pipeBuffer = 64 << 10
 // bubble it blocks durably, and deadlines run in virtual time.
 func Pipe() (a, b net.Conn) {
 	changed := sync.NewCond(new(sync.Mutex))
-	x, y := &pipeEnd{changed: changed}, &pipeEnd{changed: changed}
+	x := &pipeEnd{changed: changed}
+	y := &pipeEnd{changed: changed}
 	x.peer, y.peer = y, x
 	return x, y
 }
@@ -100,7 +101,8 @@ func (e *pipeEnd) Write(p []byte) (written int, err error) {
 		}
 		n := min(len(p)-written, pipeBuffer-e.peer.inbox.Len())
 		e.peer.inbox.Write(p[written : written+n])
-		if written += n; written == len(p) {
+		written += n
+		if written == len(p) {
 			return written, nil
 		}
 		if n > 0 {

@@ -238,8 +238,8 @@ func (e *Expectation) Wait(t testing.TB) Seen {
 	select {
 	case seen := <-e.C:
 		return seen
-	case <-time.After(patience):
-		t.Fatalf("the expected packet did not pass the proxy within %v", patience)
+	case <-time.After(waitLimit):
+		t.Fatalf("the expected packet did not pass the proxy within %v", waitLimit)
 		return Seen{}
 	}
 }

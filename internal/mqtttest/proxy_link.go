@@ -62,7 +62,7 @@ func (l *link) newRelay(d Direction, src, dst net.Conn) *relay {
 }
 
 // run leaves the link open when a write fails, because the other direction may
-// still have the last words of that side to deliver.
+// still have the last packets of that side to deliver.
 func (r *relay) run() {
 	if r.forwardPackets() != nil {
 		return

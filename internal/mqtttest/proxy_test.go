@@ -120,7 +120,7 @@ func TestProxyFreezeHoldsBytesAndCloses(t *testing.T) {
 		if n, err := side.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
 			t.Fatalf("read %d bytes while frozen: %v", n, err)
 		}
-		must(t, side.SetReadDeadline(time.Now().Add(patience)))
+		must(t, side.SetReadDeadline(time.Now().Add(waitLimit)))
 	}
 	closeWrite(t, client.Conn)
 	p.Thaw()
@@ -143,7 +143,10 @@ func TestProxyCutsAtSeededLengths(t *testing.T) {
 		}
 		return carried
 	}
-	if first, again, other := lengths(1), lengths(1), lengths(2); !slices.Equal(first, again) || slices.Equal(first, other) {
+	first := lengths(1)
+	again := lengths(1)
+	other := lengths(2)
+	if !slices.Equal(first, again) || slices.Equal(first, other) {
 		t.Fatalf("seed 1 gave %v and %v, seed 2 gave %v", first, again, other)
 	}
 }

@@ -40,9 +40,10 @@ func StartRabbitMQ(t testing.TB) (addr string) {
 	if _, err := exec.LookPath(rabbitProgram); err != nil {
 		skip(t, errors.New(rabbitProgram+" is not installed (on Debian: apt-get install rabbitmq-server)"))
 	}
-	epmdPort, home := startEpmd(t), t.TempDir()
+	epmdPort := startEpmd(t)
+	home := t.TempDir()
 	rabbit := &daemon{name: "rabbitmq-server", ready: rabbitReady, bootTime: 2 * time.Minute}
-	rabbit.endWith(t)
+	rabbit.killAfter(t)
 	must(t, onFreePorts(1, func(ports []int) error {
 		addr = loopback(ports[0])
 		dir, err := os.MkdirTemp(home, "") // A start that failed may have left half a database.
@@ -87,7 +88,7 @@ func epmdEnv(port int) []string {
 func startEpmd(t testing.TB) (port int) {
 	t.Helper()
 	program := Tool(t, "epmd")
-	epmd := &daemon{name: "epmd", ready: epmdReady, bootTime: patience}
+	epmd := &daemon{name: "epmd", ready: epmdReady, bootTime: waitLimit}
 	t.Cleanup(epmd.Kill)
 	must(t, onFreePorts(1, func(ports []int) error {
 		port = ports[0]

@@ -25,8 +25,8 @@ type Script struct {
 	dialed chan net.Conn
 }
 
-// scriptPatience is virtual, and longer than any timer of a client.
-const scriptPatience = time.Hour
+// scriptWaitLimit is virtual, and longer than any timer of a client.
+const scriptWaitLimit = time.Hour
 
 // NewScript returns a broker that waits for [Script.Accept].
 func NewScript(t *testing.T) *Script { return &Script{t: t, dialed: make(chan net.Conn)} }
@@ -56,7 +56,7 @@ func (s *Script) Accept() *Peer {
 		p := &Peer{t: s.t, conn: conn, reader: packet.NewReader(conn, 0)}
 		p.Connect = *p.Want("CONNECT ...").(*packet.Connect)
 		return p
-	case <-time.After(scriptPatience):
+	case <-time.After(scriptWaitLimit):
 		s.t.Fatal("the client did not connect")
 		return nil
 	}
@@ -81,12 +81,15 @@ func (p *Peer) read(within time.Duration) (packet.Packet, error) {
 func (p *Peer) Want(descriptions ...string) (last packet.Packet) {
 	p.t.Helper()
 	for _, want := range descriptions {
-		var err error
-		if last, err = p.read(scriptPatience); err != nil {
+		next, err := p.read(scriptWaitLimit)
+		if err != nil {
 			p.t.Fatalf("want %s, got: %v", want, err)
 		}
+		last = next
+
 		got := last.String()
-		if start, open := strings.CutSuffix(want, "..."); got != want && (!open || !strings.HasPrefix(got, start)) {
+		prefix, anyRest := strings.CutSuffix(want, "...")
+		if got != want && (!anyRest || !strings.HasPrefix(got, prefix)) {
 			p.t.Fatalf("want %s\n got %s", want, got)
 		}
 	}
@@ -104,7 +107,7 @@ func (p *Peer) WantNothing(d time.Duration) {
 // WantEnd fails the test unless the client closes with no further packet. Then it closes too.
 func (p *Peer) WantEnd() {
 	p.t.Helper()
-	if got, err := p.read(scriptPatience); err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
+	if got, err := p.read(scriptWaitLimit); err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
 		p.t.Fatalf("want the end of the connection, got %v, %v", got, err)
 	}
 	p.Drop()

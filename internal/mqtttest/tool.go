@@ -9,9 +9,9 @@ import (
 	"time"
 )
 
-// patience bounds every wait for a real process or connection. It is long,
+// waitLimit bounds every wait for a real process or connection. It is long,
 // because only a test that fails ever sees it run out.
-const patience = 30 * time.Second
+const waitLimit = 30 * time.Second
 
 // Tool returns the path of a program. Without the program the test is skipped,
 // or fails if MQTK_TEST_NO_SKIP is 1.

@@ -9,7 +9,6 @@ import (
 	"net"
 	"net/textproto"
 	"strconv"
-	"strings"
 	"testing"
 )
 
@@ -20,7 +19,11 @@ func Serve(t testing.TB, handle func(net.Conn)) (addr string) {
 	must(t, err)
 	t.Cleanup(func() { listener.Close() })
 	go func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
 			go func() {
 				defer conn.Close()
 				handle(conn)
@@ -59,44 +62,80 @@ func (p Tunnel) StartHTTP(t testing.TB) string {
 func (p Tunnel) StartSOCKS(t testing.TB) string {
 	t.Helper()
 	return Serve(t, func(conn net.Conn) {
-		take := func(n byte) []byte {
-			b := make([]byte, n)
-			_, _ = io.ReadFull(conn, b) // zeros match nothing below
-			return b
-		}
-		field := func() []byte { return take(take(1)[0]) }
-		say := func(b ...byte) { _, _ = conn.Write(b) }
-		const version, open, byPassword, noMethod = 5, 0, 2, 0xFF
-		if take(1)[0] != version {
+		const boundAddress = "\x00\x01\x00\x00\x00\x00\x00\x00" // 0.0.0.0:0
+		client := socksClient{conn}
+		if !client.logIn(p.Login) {
 			return
 		}
-		switch methods := field(); {
-		case p.Login == "":
-			say(version, open)
-		case bytes.IndexByte(methods, byPassword) < 0:
-			say(version, noMethod)
-			return
-		default:
-			say(version, byPassword)
-			if take(1); string(field())+":"+string(field()) != p.Login {
-				say(1, 1)
-				return
-			}
-			say(1, 0)
-		}
-		var host string
-		if size, isIP := map[byte]byte{1: net.IPv4len, 4: net.IPv6len}[take(4)[3]]; isIP {
-			host = net.IP(take(size)).String()
-		} else {
-			host = string(field())
-		}
-		bound := "\x00\x01" + strings.Repeat("\x00", 6)
-		if net.JoinHostPort(host, strconv.Itoa(int(binary.BigEndian.Uint16(take(2))))) != p.Target {
-			say([]byte("\x05\x02" + bound)...) // not allowed
+		if client.readTarget() != p.Target {
+			_, _ = io.WriteString(conn, "\x05\x02"+boundAddress) // not allowed
 			return
 		}
-		p.relay(conn, "\x05\x00"+bound)
+		p.relay(conn, "\x05\x00"+boundAddress)
 	})
+}
+
+// socksClient is the proxy's view of a SOCKS5 client. It drops errors, since a failed read gives zeros, which match nothing.
+type socksClient struct{ conn net.Conn }
+
+func (c socksClient) read(n byte) []byte {
+	b := make([]byte, n)
+	_, _ = io.ReadFull(c.conn, b)
+	return b
+}
+
+// readField reads a length byte, and then that many bytes.
+func (c socksClient) readField() []byte { return c.read(c.read(1)[0]) }
+
+func (c socksClient) reply(b ...byte) { _, _ = c.conn.Write(b) }
+
+// logIn reports whether the client gave the login, or none is needed.
+func (c socksClient) logIn(login string) bool {
+	const (
+		version    = 5
+		noLogin    = 0
+		byPassword = 2
+		noMethod   = 0xFF
+	)
+	if c.read(1)[0] != version {
+		return false
+	}
+	methods := c.readField()
+	if login == "" {
+		c.reply(version, noLogin)
+		return true
+	}
+	if bytes.IndexByte(methods, byPassword) < 0 {
+		c.reply(version, noMethod)
+		return false
+	}
+
+	c.reply(version, byPassword)
+	c.read(1) // the version of the password exchange
+	user := c.readField()
+	password := c.readField()
+	if string(user)+":"+string(password) != login {
+		c.reply(1, 1)
+		return false
+	}
+	c.reply(1, 0)
+	return true
+}
+
+// readTarget returns the HOST:PORT that the client asks for.
+func (c socksClient) readTarget() string {
+	const ipv4, ipv6 = 1, 4
+	var host string
+	switch addressType := c.read(4)[3]; addressType {
+	case ipv4:
+		host = net.IP(c.read(net.IPv4len)).String()
+	case ipv6:
+		host = net.IP(c.read(net.IPv6len)).String()
+	default:
+		host = string(c.readField())
+	}
+	port := binary.BigEndian.Uint16(c.read(2))
+	return net.JoinHostPort(host, strconv.Itoa(int(port)))
 }
 
 func (p Tunnel) relay(client net.Conn, granted string) {

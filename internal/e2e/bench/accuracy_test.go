@@ -63,6 +63,7 @@ func TestBenchIgnoresOtherTrafficAndWarmup(t *testing.T) {
 }
 
 func TestBenchWaitsOutABacklogOfWarmup(t *testing.T) {
+	e2e.SkipIfShort(t, "the backlog takes 2 s")
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t)
 	// Other traffic is the clock: each of its messages lets one of the run's through, for 2 s in all.
@@ -83,6 +84,7 @@ func TestBenchWaitsOutABacklogOfWarmup(t *testing.T) {
 
 // What a flood leaves in the buffers would be worked off in the measured time.
 func TestBenchWarmupDoesNotRunAhead(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for the drain to run out")
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t)
 	e2e.OnEach(proxy, packet.PINGREQ, e2e.Drop)
@@ -97,8 +99,9 @@ func TestBenchWarmupDoesNotRunAhead(t *testing.T) {
 	e2e.Between(t, "what was sent with nothing confirmed", published.Load(), 1, 256)
 }
 
-// It runs alone, so that the other tests add no delay of theirs.
+// It is not parallel, so that the other bench tests add no delay of theirs.
 func TestBenchShowsADelayInTheMedian(t *testing.T) {
+	e2e.SkipIfShort(t, "it measures real time")
 	sh, proxy := e2e.ThroughProxy(t, e2e.NoNagle)
 	onPublish(proxy, mqtttest.ToBroker, func(_ int, p *packet.Publish) []packet.Packet {
 		time.Sleep(50 * time.Millisecond)
@@ -112,6 +115,7 @@ func TestBenchShowsADelayInTheMedian(t *testing.T) {
 
 // With a window of one, a clock that began at the sending would see just one late message.
 func TestBenchShowsAFreezeInThePercentiles(t *testing.T) {
+	e2e.SkipIfShort(t, "it measures real time")
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t, e2e.NoNagle)
 	run := startUnderLoad(sh.Bench("-q 1 -M 1 --rate 100 --duration 5s"), proxy)
@@ -196,6 +200,7 @@ func TestBenchThresholds(t *testing.T) {
 }
 
 func TestBenchFindsTheHighestRate(t *testing.T) {
+	e2e.SkipIfShort(t, "each step of the search takes real time")
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t, e2e.NoNagle)
 	// In steps of half a second, the 51st message comes at rates over 100 a second.
@@ -211,7 +216,8 @@ func TestBenchFindsTheHighestRate(t *testing.T) {
 	e2e.Between(t, "the highest rate", search.MaxRate, 1, 100)
 	var highest float64
 	for _, step := range search.Steps {
-		if run.Stderr.Await(`^mqtk: at \S+: .*; (pass|fail)`); step.Passed {
+		run.Stderr.Await(`^mqtk: at \S+: .*; (pass|fail)`)
+		if step.Passed {
 			highest = max(highest, step.Rate.Target)
 		}
 		e2e.Equal(t, "the loss of "+step.String(), step.Lost > 0, step.Rate.Target > 100)
@@ -221,6 +227,7 @@ func TestBenchFindsTheHighestRate(t *testing.T) {
 }
 
 func TestBenchScenarioShowsItsShape(t *testing.T) {
+	e2e.SkipIfShort(t, "its stages take 4 s")
 	t.Parallel()
 	sh, _ := e2e.OnMosquitto(t)
 	m := sh.Bench("run", sh.WriteFile("plant.yaml", `
@@ -240,7 +247,8 @@ groups:
 	// Nothing is sent early, and what is late slips into the next second.
 	var due, sent int64
 	for i, n := range []int64{100, 200, 600, 200} {
-		due, sent = due+n, sent+m.Series[i].Sent
+		due += n
+		sent += m.Series[i].Sent
 		e2e.Between(t, "what was sent by the end of a stage", sent, due-n/2, due)
 	}
 }

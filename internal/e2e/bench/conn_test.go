@@ -49,6 +49,7 @@ func TestBenchConnAtTheBrokersLimit(t *testing.T) {
 }
 
 func TestBenchConnCountsDrops(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for pings")
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t)
 	// The broker hangs up on three of them, at their first ping.

@@ -62,6 +62,7 @@ func TestBenchMarksASearchThatWasCutShort(t *testing.T) {
 
 // With no keep-alive, nothing but the drain can end these.
 func TestBenchOutlivesAFrozenBroker(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for the drain to run out")
 	t.Parallel()
 	for _, flags := range []string{
 		"-q 0 --rate 200 --duration 1s",
@@ -86,6 +87,7 @@ func TestBenchOutlivesAFrozenBroker(t *testing.T) {
 }
 
 func TestBenchDoesNotTakeAPauseForAFreeze(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits out a pause")
 	t.Parallel()
 	sh, _ := e2e.OnMosquitto(t)
 	start := time.Now()

@@ -33,7 +33,7 @@ func TestBenchHalvesMergeToSeeALossAtTheEnd(t *testing.T) {
 	merge(sh, told, pub, blind).Counts(e2e.MessageCounts{Sent: 200, Acked: 200, Received: 570, Lost: 30})
 }
 
-// runShards has GNU parallel run three, and merges them. On a machine so busy
+// runShards has GNU parallel run three shards, and merges their reports. On a machine so busy
 // that one says it missed the start, it gives them longer.
 func runShards(sh *e2e.Shell, flags string, numbers []string) (merged *e2e.Measurement, files []string) {
 	sh.T.Helper()
@@ -44,7 +44,8 @@ func runShards(sh *e2e.Shell, flags string, numbers []string) (merged *e2e.Measu
 		sh.Tool("parallel", append([]string{"-j", "3", line, ":::"}, numbers...)...).Exits(exit.OK)
 		files, err := filepath.Glob(filepath.Join(sh.Home, "shard-*.json"))
 		e2e.Must(sh.T, err)
-		if merged = sh.Bench("report", files...).Measures(exit.OK); !slices.ContainsFunc(merged.Warnings, missedStart) {
+		merged = sh.Bench("report", files...).Measures(exit.OK)
+		if !slices.ContainsFunc(merged.Warnings, missedStart) {
 			return merged, files
 		}
 	}
@@ -53,6 +54,7 @@ func runShards(sh *e2e.Shell, flags string, numbers []string) (merged *e2e.Measu
 }
 
 func TestBenchShardsMergeExactly(t *testing.T) {
+	e2e.SkipIfShort(t, "the shards wait for a common start")
 	t.Parallel()
 	for name, c := range map[string]struct {
 		numbers, flags string

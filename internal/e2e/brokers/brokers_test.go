@@ -84,6 +84,7 @@ func inspectBroker(t *testing.T, addr string, protocols ...string) *e2e.Inspecti
 }
 
 func TestNATS(t *testing.T) {
+	e2e.SkipIfShort(t, "inspect waits 10 s and more for what NATS lacks")
 	t.Parallel()
 	addr := mqtttest.StartNATS(t)
 	onEveryOldBroker.run(t, addr)
@@ -107,9 +108,7 @@ func TestNATS(t *testing.T) {
 			e2e.Equal(t, "queues_qos0", r.Session.QueuesQoS0, new(false))
 		},
 		"inspect session outwaits ack_wait": func(t *testing.T, addr string) {
-			if testing.Short() {
-				t.Skip("NATS resends after 30 s")
-			}
+			// NATS resends after 30 s.
 			e2e.NewShell(t, addr).Inspect("session").Reports(exit.OK).Says("session.resend_publish", "warn", `only after.*ack_wait`)
 		},
 		"inspect broker": func(t *testing.T, addr string) {

@@ -10,7 +10,8 @@ import (
 
 func TestCompletion(t *testing.T) {
 	t.Parallel()
-	sh, dir := e2e.WithoutBroker(t), t.TempDir()
+	sh := e2e.WithoutBroker(t)
+	dir := t.TempDir()
 	profiles := filepath.Join(dir, "profiles.yaml")
 	e2e.Must(t, os.WriteFile(profiles, []byte("profiles: {lab: {qos: 1}, live: {state-dir: elsewhere}}"), 0o600))
 	sh.Env = append(sh.Env, "MQTK_CONFIG="+profiles)

@@ -133,11 +133,13 @@ func TestJobThatOutlivesSubHasAllOfItsInput(t *testing.T) {
 }
 
 func TestLongJobKeepsTheConnectionAndIsNotIdleness(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for pings")
 	e2e.InVersions(t, e2e.CurrentVersions, func(t *testing.T, version string) {
 		sh, proxy := e2e.ThroughProxy(t)
 		sh.CreateSession(version, "1")
 		sh.Publish("slow\nquick\n")
-		open, before := newGate(sh), proxy.Connections()
+		open := newGate(sh)
+		before := proxy.Connections()
 		worker := sh.Resume("-k", "2", "--idle", "1s", "--exec", echoJob+`; read x < ~/gate`).Start()
 		worker.Stdout.Await(`^slow\n`)
 		for range 2 {
@@ -153,8 +155,9 @@ func TestLongJobKeepsTheConnectionAndIsNotIdleness(t *testing.T) {
 	})
 }
 
-// A process has ended only when all that hold its stdout have, so exits also waits for the children of a job.
+// A process has ended only when all that hold its stdout have, so Exits also waits for the children of a job.
 func TestStoppedJobIsNotAcknowledged(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for jobs that ignore SIGTERM")
 	t.Parallel()
 	for name, c := range map[string]struct {
 		job    string
@@ -233,12 +236,12 @@ func TestRemovalOfARetainedJobIsNoJob(t *testing.T) {
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t)
 	sh.Mqtk("pub", "-r", "-q", "1", "job", "first").Succeeds()
-	echo := proxy.Expect(func(s mqtttest.Seen) bool {
+	removal := proxy.Expect(func(s mqtttest.Seen) bool {
 		p, isPublish := s.Packet.(*packet.Publish)
 		return isPublish && len(p.Payload) == 0 && !p.Retain
 	})
 	sub := sh.Mqtk("sub", "job", "--remove-retained", "-C", "2", "--exec", "cat; echo .").Start()
-	echo.Wait(t)
+	removal.Wait(t)
 	sh.Mqtk("pub", "job", "second").Succeeds()
 	sub.Succeeds().Stdout.Is("first.\nsecond.\n")
 }

@@ -11,11 +11,10 @@ import (
 )
 
 func TestFloodArrivesWholeAndInOrder(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it takes longer than all the other tests together")
-	}
+	e2e.SkipIfShort(t, "it moves 200,000 messages four times")
 	const count = 200_000
-	lines, program := e2e.Numbered(`{"seq":%d,"temp":21.5}`, 1, count), e2e.ReleaseBuild(t)
+	lines := e2e.Numbered(`{"seq":%d,"temp":21.5}`, 1, count)
+	program := e2e.ReleaseBuild(t)
 	e2e.InConfirmedModes(t, func(t *testing.T, version, qos string) {
 		sh, _ := e2e.OnMosquitto(t, "max_queued_messages 0")
 		sh.Program = program

@@ -115,6 +115,7 @@ func TestHalfAMessageIsNotIdleness(t *testing.T) {
 }
 
 func TestSetUpOutlastsAClosedPipe(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for -W to run out")
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t)
 	e2e.OnEach(proxy, packet.SUBSCRIBE, e2e.Drop)

@@ -44,6 +44,7 @@ func TestMalformedPacketEndsSubAfterEarlierMessages(t *testing.T) {
 }
 
 func TestListenerThatNeverAnswers(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for the default timeout of 10 s")
 	t.Parallel()
 	sh := e2e.NewShell(t, e2e.Listen(t).Addr().String())
 	byDefault := sh.Mqtk("pub", "a", "b").Start()

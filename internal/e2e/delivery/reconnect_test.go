@@ -30,7 +30,9 @@ func TestBothCarryOnAfterBrokerRestart(t *testing.T) {
 		pub.Exits(exit.OK).Stderr.Await(`lost the connection.*reconnecting\n(.*\n)*.*reconnected`)
 		sub.Stderr.Await(`lost the connection.*reconnecting\n(.*\n)*.*reconnected.*the session is intact`)
 		sub.Stdout.Await(`^end\n`)
-		if got, want := e2e.FirstArrivals(sub.Stdout.String()), e2e.Numbered("%d", 1, count)+"end\n"; got != want {
+		got := e2e.FirstArrivals(sub.Stdout.String())
+		want := e2e.Numbered("%d", 1, count) + "end\n"
+		if got != want {
 			t.Errorf("messages are missing or out of order: %d bytes without the repeats, want %d", len(got), len(want))
 		}
 	})
@@ -54,6 +56,7 @@ func TestPubCountsWhenBrokerStaysAway(t *testing.T) {
 }
 
 func TestPubGivesUpOnBrokerThatClosesOnEveryPublish(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits between reconnects")
 	t.Parallel()
 	// Under 3.1.1 this is how mosquitto answers a packet that is too large.
 	sh, _ := e2e.OnMosquitto(t, "max_packet_size 100")
@@ -105,6 +108,7 @@ func TestSilentTakeoverIsNamed(t *testing.T) {
 }
 
 func TestHalfOpenConnectionIsRegained(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for the keep-alive to run out")
 	e2e.InVersions(t, e2e.CurrentVersions, func(t *testing.T, version string) {
 		sh, proxy := e2e.ThroughProxy(t)
 		sub := sh.Mqtk("sub", "-V", version, "-k", "1", "-c", "-i", "x", "-q", "2", "a", "-C", "2").Subscribed(proxy)

@@ -50,7 +50,8 @@ func readPage(path, text string) (blocks []pageBlock, err error) {
 		case strings.HasPrefix(line, "```") && fence != "":
 			fence = ""
 		case strings.HasPrefix(line, "```"):
-			if fence = line; fence == "```console" {
+			fence = line
+			if fence == "```console" {
 				blocks = append(blocks, pageBlock{heading: heading})
 			}
 		case fence == "" && strings.HasPrefix(line, "#"):
@@ -94,7 +95,8 @@ func (b pageBlock) mentions(text string) bool {
 
 func (s pageEnv) run(block pageBlock) error {
 	bash := s.Tool("bash", "-o", "pipefail")
-	bash.Cmd.Dir, bash.Cmd.SysProcAttr = s.T.TempDir(), &syscall.SysProcAttr{Setpgid: true}
+	bash.Cmd.Dir = s.T.TempDir()
+	bash.Cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	bash.Start()
 	defer func() { _ = syscall.Kill(-bash.Cmd.Process.Pid, syscall.SIGKILL) }() // with whatever a failure left running
 
@@ -114,7 +116,8 @@ func (s pageEnv) run(block pageBlock) error {
 		bash.Send("{ " + command + "\n} < /dev/null 2>&1; echo \"<<exit $?>>\"\n")
 		ran := bash.Stdout.Await(`(?s)\A(.*?)<<exit (\d+)>>\n`)
 		shown := regexp.MustCompile(`\A` + strings.ReplaceAll(regexp.QuoteMeta(step.output), `\.\.\.`, `.*`) + `\z`)
-		if output, code := ran[1], ran[2]; code != "0" || !shown.MatchString(output) {
+		output, code := ran[1], ran[2]
+		if code != "0" || !shown.MatchString(output) {
 			return fmt.Errorf("%s: exit code %s, and the output\n%sThe page shows\n%s", step.place, code, output, step.output)
 		}
 	}

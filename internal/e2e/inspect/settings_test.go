@@ -63,6 +63,7 @@ func TestInspectFindsNoFaultAndLeavesNothing(t *testing.T) {
 }
 
 func TestInspectTimesMosquittosKeepAlive(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for the keep-alive to run out")
 	t.Parallel()
 	sh, _ := e2e.OnMosquitto(t)
 	for version, run := range startInVersions(sh, e2e.AllVersions, "keepalive", "-k", "2") {
@@ -121,6 +122,7 @@ func TestInspectShowsRetainUnavailable(t *testing.T) {
 }
 
 func TestInspectShowsMaxQueuedMessages(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for --wait to run out")
 	t.Parallel()
 	sh, _ := e2e.OnMosquitto(t, "max_queued_messages 37")
 	// Only a wait that runs out shows that no more will come.
@@ -154,10 +156,12 @@ func TestInspectShowsSizeLimits(t *testing.T) {
 }
 
 func TestInspectSkipsWhatAnACLPrevents(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for --wait to run out")
 	t.Parallel()
 	sh, _ := e2e.OnMosquitto(t, mqtttest.ACLFile(t, "topic readwrite open/#"))
 	// Under 3.1.1 the denial is silent, and only a wait that runs out shows it.
-	sessions, brokers := startInVersions(sh, e2e.CurrentVersions, "session", "--wait", "2s"), startInVersions(sh, e2e.CurrentVersions, "broker", "--wait", "2s")
+	sessions := startInVersions(sh, e2e.CurrentVersions, "session", "--wait", "2s")
+	brokers := startInVersions(sh, e2e.CurrentVersions, "broker", "--wait", "2s")
 	allowed := sh.Inspect("session", "--topic-prefix", "open/").Start()
 	for _, version := range e2e.CurrentVersions {
 		sessions[version].Succeeds().Reports(exit.OK).Has("warn").
@@ -194,6 +198,7 @@ func TestInspectReportsARefusalInFull(t *testing.T) {
 }
 
 func TestInspectRestartWithoutPersistence(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for --wait to run out")
 	t.Parallel()
 	sh, mosquitto := e2e.OnMosquitto(t)
 	runs := startInVersions(sh, e2e.CurrentVersions, "session", "--restart", "--wait", "2s")

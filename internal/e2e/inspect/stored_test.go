@@ -10,6 +10,7 @@ import (
 )
 
 func TestInspectCountsWaitingMessagesAndLeavesThem(t *testing.T) {
+	e2e.SkipIfShort(t, "it moves 3,000 messages several times")
 	e2e.InVersions(t, e2e.CurrentVersions, func(t *testing.T, version string) {
 		sh, proxy := e2e.ThroughProxy(t, e2e.UnboundedQueues)
 		sh.CreateSession(version, "2")

@@ -34,7 +34,8 @@ func (tr tracer) client(name, version string, args ...string) *e2e.Process {
 func TestTraceShowsMosquittoClients(t *testing.T) {
 	e2e.InVersions(t, e2e.AllVersions, func(t *testing.T, version string) {
 		sh, _ := e2e.OnMosquitto(t, mqtttest.PasswordFile(t, map[string]string{"user": "s3cret"}))
-		trace, login := startTrace(sh, traceCommand(sh)), []string{"-u", "user", "-P", "s3cret", "-t", "a", "-q", "1"}
+		trace := startTrace(sh, traceCommand(sh))
+		login := []string{"-u", "user", "-P", "s3cret", "-t", "a", "-q", "1"}
 		sub := trace.client("mosquitto_sub", version, append(login, "-i", "reader", "-C", "1")...).Start()
 		trace.Stdout.Await(`^\d\d:\d\d:\d\d\.\d{3} #1  reader +-> CONNECT .*user="user" password=\*\*\*`)
 		trace.Stdout.Await(`#1  reader +<- SUBACK`)
@@ -54,7 +55,8 @@ func TestTraceShowsMosquittoClients(t *testing.T) {
 func TestTraceFindsALossAndATakeover(t *testing.T) {
 	e2e.InVersions(t, e2e.CurrentVersions, func(t *testing.T, version string) {
 		sh, mosquitto := e2e.OnMosquitto(t)
-		trace, device := startTrace(sh, traceCommand(sh, "--json")), []string{"-i", "device", "-c", "-t", "a", "-q", "1"}
+		trace := startTrace(sh, traceCommand(sh, "--json"))
+		device := []string{"-i", "device", "-c", "-t", "a", "-q", "1"}
 		visit := func(sessionPresent string) {
 			trace.client("mosquitto_sub", version, append(device, "-E")...).Succeeds()
 			trace.Stdout.Await(`"type":"CONNACK",.*"session_present":` + sessionPresent + `.*\n`)
@@ -90,7 +92,8 @@ func TestTraceOutlivesAnUnreachableBroker(t *testing.T) {
 
 func TestTraceRefusesABadPort(t *testing.T) {
 	t.Parallel()
-	sh, taken := e2e.WithoutBroker(t), e2e.PortOf(t, e2e.Listen(t).Addr().String())
+	sh := e2e.WithoutBroker(t)
+	taken := e2e.PortOf(t, e2e.Listen(t).Addr().String())
 	sh.Mqtk("inspect", "trace").Fails(exit.Usage, "no port to listen on.*--listen")
 	traceCommand(sh, "--listen", taken).Fails(exit.Failure, "cannot listen on port "+taken+": address already in use")
 	for _, host := range []string{"127.0.0.1", "localhost", "0.0.0.0"} {

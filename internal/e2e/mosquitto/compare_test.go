@@ -17,13 +17,17 @@ import (
 
 // TestSameAsMosquitto runs each line through both tools, and compares the exit
 // code, stdout and every packet sent. A line that names no version runs as it
-// is, and again under 3.1.1 unless it needs 5.
+// is, and again under 3.1.1 unless it needs 5 or the run is -short.
 func TestSameAsMosquitto(t *testing.T) {
 	t.Parallel()
 	for i, tr := range differentialTrials() {
 		name := fmt.Sprintf("%s%03d", tr.line[:3], i)
 		e2e.Parallel(t, name, tr.compare)
-		if tr.line += " -V 311"; !tr.has("-D", "--property", "-x") && strings.Count(tr.line, " -V ") == 1 && !tr.has("--protocol-version") {
+
+		needsMQTT5 := tr.has("-D", "--property", "-x")
+		namesVersion := tr.has("-V", "--protocol-version")
+		if !needsMQTT5 && !namesVersion && !testing.Short() {
+			tr.line += " -V 311"
 			e2e.Parallel(t, name+"_V311", tr.compare)
 		}
 	}
@@ -35,16 +39,19 @@ func (tr trial) compare(t *testing.T) {
 	var both sync.WaitGroup
 	both.Go(func() { t.Run("mosquitto", func(t *testing.T) { theirs = tr.run(t, startMosquittoInMQTT5) }) })
 	both.Go(func() { t.Run("mqtk", func(t *testing.T) { ours = tr.run(t, startMqtk) }) })
-	if both.Wait(); theirs.packets == nil || ours.packets == nil {
+	both.Wait()
+	if theirs.packets == nil || ours.packets == nil {
 		t.Skip("one of the two did not run to its end, and says why")
 	}
+
 	for _, o := range []*outcome{&theirs, &ours} {
 		for _, setAside := range deliberateDifferences() {
 			setAside(tr, o)
 		}
 	}
-	if got, want := ours.wire(), theirs.wire(); got != want {
-		t.Errorf("mqtk sent\n%smosquitto sent\n%s", got, want)
+
+	if ours.wire() != theirs.wire() {
+		t.Errorf("mqtk sent\n%smosquitto sent\n%s", ours.wire(), theirs.wire())
 	}
 	if ours.arrival != theirs.arrival {
 		t.Errorf("mqtk arrived %s, mosquitto %s", ours.arrival, theirs.arrival)
@@ -84,7 +91,8 @@ func announcedLimits(tr trial, o *outcome) {
 	connect := o.connect()
 	for _, id := range []packet.PropertyID{packet.ReceiveMaximum, packet.TopicAliasMaximum} {
 		limit, found := connect.Props.Find(id)
-		if connect.Props = connect.Props.Without(id); found && tr.has(strings.ReplaceAll(id.String(), "_", "-")) {
+		connect.Props = connect.Props.Without(id)
+		if found && tr.has(strings.ReplaceAll(id.String(), "_", "-")) {
 			connect.Props = connect.Props.With(limit)
 		}
 	}
@@ -94,15 +102,16 @@ func announcedLimits(tr trial, o *outcome) {
 func spellingOfSessionExpiry(_ trial, o *outcome) {
 	connect := o.connect()
 	seconds := connect.Props.Number(packet.SessionExpiry, 0)
-	if connect.Props = connect.Props.Without(packet.SessionExpiry); seconds > 0 {
+	connect.Props = connect.Props.Without(packet.SessionExpiry)
+	if seconds > 0 {
 		connect.Props = connect.Props.WithNumber(packet.SessionExpiry, seconds)
 	}
 }
 
 // willAtATimeout is what mosquitto_sub asks for under MQTT 5. mqtk leaves in the same way under every version.
 func willAtATimeout(tr trial, o *outcome) {
-	if goodbye, ok := o.packets[len(o.packets)-1].(*packet.Disconnect); ok && tr.exit == exit.TimedOut {
-		goodbye.Reason = packet.Success
+	if disconnect, ok := o.packets[len(o.packets)-1].(*packet.Disconnect); ok && tr.exit == exit.TimedOut {
+		disconnect.Reason = packet.Success
 	}
 }
 

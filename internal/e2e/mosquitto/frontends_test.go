@@ -31,7 +31,8 @@ func forwardOne(listener net.Listener, proxy *mqtttest.Proxy, greet func(net.Con
 		}
 		defer conn.Close()
 		inner, arrival, err := greet(conn)
-		if arrived <- arrival; err == nil {
+		arrived <- arrival
+		if err == nil {
 			joinProxy(inner, proxy)
 		}
 	}()
@@ -86,7 +87,8 @@ func socksFrontend(sh *e2e.Shell, proxy *mqtttest.Proxy) (string, func() string)
 		}
 		read(read(2)[1]) // the methods on offer
 		reply(5, 2)
-		user, password := read(read(2)[1]), read(read(1)[0])
+		user := read(read(2)[1])
+		password := read(read(1)[0])
 		reply(1, 0)
 		host := read(read(5)[4])
 		read(2) // the port
@@ -139,7 +141,7 @@ func tlsFrontend(sh *e2e.Shell, proxy *mqtttest.Proxy) (string, func() string) {
 	})
 }
 
-// trustedTLSFrontend is tlsDoor with its authority among the system's roots.
+// trustedTLSFrontend is tlsFrontend with its authority among the system's roots.
 func trustedTLSFrontend(sh *e2e.Shell, proxy *mqtttest.Proxy) (string, func() string) {
 	if runtime.GOOS != "linux" {
 		sh.T.Skip("only on Linux does a variable name the system's roots")

@@ -18,7 +18,7 @@ import (
 	"mqtk/internal/packet"
 )
 
-// trial is a command line, and the world that it runs in.
+// trial is a command line, and all that it needs to run.
 type trial struct {
 	// line starts with pub, sub or req. It is given -h and -p, unless it holds $PORT or $SOCKET.
 	line     string
@@ -34,7 +34,7 @@ type trial struct {
 type outcome struct {
 	stdout, stderr string
 	pid            int
-	arrival        string // as the door saw it
+	arrival        string // as the frontend saw it
 	packets        []packet.Packet
 }
 
@@ -69,17 +69,23 @@ func startMosquittoClient(sh *e2e.Shell, command string, args []string) *e2e.Pro
 // run gives the trial a broker of its own.
 func (tr trial) run(t *testing.T, start starter) (o outcome) {
 	t.Helper()
+	if tr.exit == exit.TimedOut {
+		e2e.SkipIfShort(t, "it waits for -W to run out")
+	}
 	broker := mqtttest.StartMosquitto(t)
 	defer broker.Close()
-	proxy, sh := mqtttest.StartProxy(t, broker.Addr), e2e.WithoutBroker(t)
+	proxy := mqtttest.StartProxy(t, broker.Addr)
+	sh := e2e.WithoutBroker(t)
 	publish := func(lines []string, more ...string) {
 		for _, line := range lines {
 			sh.Tool("mosquitto_pub", slices.Concat([]string{"-h", "127.0.0.1", "-p", e2e.PortOf(t, broker.Addr)}, shellWords(line), more)...).Succeeds()
 		}
 	}
+
 	sent := recordPackets(proxy)
 	sh.WriteFiles(tr.files)
-	place, arrival := strconv.Itoa(proxy.Port), func() string { return "" }
+	place := strconv.Itoa(proxy.Port)
+	arrival := func() string { return "" }
 	if tr.frontend != nil {
 		place, arrival = tr.frontend(sh, proxy)
 	}
@@ -89,14 +95,17 @@ func (tr trial) run(t *testing.T, start starter) (o outcome) {
 	}
 
 	publish(tr.before)
-	ready, gone := proxy.ExpectType(packet.SUBACK), proxy.ExpectType(packet.DISCONNECT)
+	ready := proxy.ExpectType(packet.SUBACK)
+	gone := proxy.ExpectType(packet.DISCONNECT)
 	if words[0] == "req" {
 		ready = proxy.ExpectType(packet.PUBLISH)
 	} else if tr.has("-U", "--unsubscribe") {
 		ready = proxy.ExpectType(packet.UNSUBACK)
 	}
+
 	p := start(sh, words[0], words[1:]).Reading(tr.stdin).InDirectory(sh.Home)
-	if p.Start(); len(tr.after) > 0 {
+	p.Start()
+	if len(tr.after) > 0 {
 		select {
 		case <-p.Exited:
 		case seen := <-ready.C:
@@ -105,7 +114,7 @@ func (tr trial) run(t *testing.T, start starter) (o outcome) {
 		}
 	}
 	p.Exits(tr.exit)
-	if filepath.Base(p.Cmd.Path) != "mosquitto_rr" { // which may leave without a word
+	if filepath.Base(p.Cmd.Path) != "mosquitto_rr" { // which may close without a DISCONNECT
 		gone.Wait(t)
 	}
 	return outcome{p.Stdout.String(), p.Stderr.String(), p.Cmd.Process.Pid, arrival(), sent()}

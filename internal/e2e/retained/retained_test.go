@@ -25,6 +25,7 @@ func retainMany(sh *e2e.Shell, count int) string {
 func sortedLines(text string) string { return strings.Join(slices.Sorted(strings.Lines(text)), "") }
 
 func TestRetainedListOutlastsMosquittosQueue(t *testing.T) {
+	e2e.SkipIfShort(t, "it moves 3,300 messages several times")
 	t.Parallel()
 	sh, _ := e2e.OnMosquitto(t, "set_tcp_nodelay true") // or else each window of QoS 2 waits 40 ms
 	want := retainMany(sh, 3300)                        // more than its window and queue hold, and than stays in memory
@@ -51,9 +52,11 @@ func dropRetained(proxy *mqtttest.Proxy, lose func(round, place int) bool) {
 		return func(p packet.Packet) []packet.Packet {
 			switch p.Type() {
 			case packet.SUBACK:
-				round, place = round+1, 0
+				round++
+				place = 0
 			case packet.PUBLISH:
-				if place++; lose(round, place) {
+				place++
+				if lose(round, place) {
 					return nil
 				}
 			}
@@ -63,6 +66,7 @@ func dropRetained(proxy *mqtttest.Proxy, lose func(round, place int) bool) {
 }
 
 func TestRetainedListRepairsSilentDrops(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits out several rounds")
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t)
 	want := retainMany(sh, 300)
@@ -87,6 +91,7 @@ func TestRetainedListExpectsAMessageToExpire(t *testing.T) {
 }
 
 func TestRetainedListWarnsWhenEveryRoundIsCutAlike(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits out many rounds")
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t)
 	retainMany(sh, 300)
@@ -112,7 +117,8 @@ func TestRetainedListEndsByPingAndIgnoresLiveMessages(t *testing.T) {
 			reply = append(reply, &packet.Suback{Kind: packet.SUBACK, ID: p.ID, Reasons: []packet.Reason{0}})
 		case *packet.Pingreq:
 			if len(late) > 0 {
-				reply, late = append(reply, late[0]), late[1:]
+				reply = append(reply, late[0])
+				late = late[1:]
 			}
 			reply = append(reply, message("live", false), &packet.Pingresp{}, message("live", false))
 		}

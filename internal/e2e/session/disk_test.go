@@ -62,7 +62,8 @@ func TestDamagedSessionFileIsLeftAlone(t *testing.T) {
 			sh, proxy := e2e.ThroughProxy(t)
 			sh.CreateSession("5", "2")
 			sh.Publish("precious\n")
-			path, connections := stateDir(sh).Path("plant"), proxy.Connections()
+			path := stateDir(sh).Path("plant")
+			connections := proxy.Connections()
 			sound := e2e.ReadFile(t, path)
 			broken := c.damage([]byte(sound))
 			e2e.Must(t, os.WriteFile(path, broken, 0o600))
@@ -86,7 +87,8 @@ func TestFullDiskAcknowledgesNothing(t *testing.T) {
 		sh, proxy := e2e.ThroughProxy(t)
 		sh.CreateSession(version, qos)
 		sh.Publish("precious\n")
-		path, acknowledged := stateDir(sh).Path("plant"), e2e.CountAcknowledgements(proxy)
+		path := stateDir(sh).Path("plant")
+		acknowledged := e2e.CountAcknowledgements(proxy)
 		before := e2e.ReadFile(t, path)
 
 		underUlimit(sh, "-f 0", "sub", "--session", "plant", "-C", "1").Fails(exit.Store, regexp.QuoteMeta(path)+`.*\(hint: .*space`).Stdout.Is("")
@@ -142,7 +144,8 @@ func tearOutput(sh *e2e.Shell, version string) (path, earlier string) {
 	const blocks = 2000
 	sh.CreateSession(version, "2")
 	sh.Publish(e2e.Numbered(serial, 1, 100))
-	path, earlier = filepath.Join(sh.Home, "plant.log"), strings.Repeat("x", blocks*512-len(tornEnd)-1)+"\n"
+	path = filepath.Join(sh.Home, "plant.log")
+	earlier = strings.Repeat("x", blocks*512-len(tornEnd)-1) + "\n"
 	e2e.Must(sh.T, os.WriteFile(path, []byte(earlier), 0o600))
 
 	underUlimit(sh, "-f "+strconv.Itoa(blocks), "sub", "--session", "plant", "--output", path).
@@ -178,7 +181,8 @@ func TestFullDiskTearsNoLineThatIsSetAside(t *testing.T) {
 	const blocks = 2000
 	sh := e2e.WithoutBroker(t)
 	sh.Mqtk("pub", "--session", "out", "--queue", "-q", "1", "a", "x").Exits(exit.OK)
-	path, earlier := filepath.Join(sh.StateDir(), "sessions", "out.aside.jsonl"), strings.Repeat("\n", blocks*512-10)
+	path := filepath.Join(sh.StateDir(), "sessions", "out.aside.jsonl")
+	earlier := strings.Repeat("\n", blocks*512-10)
 	e2e.Must(t, os.WriteFile(path, []byte(earlier), 0o600))
 	underUlimit(sh, "-f "+strconv.Itoa(blocks), "session", "flush", "out", "--drop", "1").Fails(exit.Store, "aside.jsonl")
 	e2e.SameText(t, "the file", e2e.ReadFile(t, path), earlier)
@@ -232,6 +236,7 @@ func TestOutboxFillsTheDisk(t *testing.T) {
 }
 
 func TestSessionWorksInOneGigabyteOfAddressSpace(t *testing.T) {
+	e2e.SkipIfShort(t, "it builds mqtk again, with cgo")
 	if runtime.GOOS != "linux" {
 		t.Skip("only Linux is known to enforce ulimit -v")
 	}
@@ -239,7 +244,8 @@ func TestSessionWorksInOneGigabyteOfAddressSpace(t *testing.T) {
 	const limit, count = "-v 1000000", 5000
 	sh, _ := e2e.OnMosquitto(t, e2e.UnboundedQueues)
 	sh.Program = e2e.ReleaseBuild(t)
-	path, lines := filepath.Join(sh.Home, "plant.log"), e2e.Numbered(serial, 1, count)
+	path := filepath.Join(sh.Home, "plant.log")
+	lines := e2e.Numbered(serial, 1, count)
 	underUlimit(sh, limit, "sub", "--session", "plant", "-q", "2", "-t", "line", "-E").Succeeds()
 	underUlimit(sh, limit, "pub", "--session", "out", "--queue", "-q", "2", "-t", "line", "-l").Reading(lines).Succeeds()
 	underUlimit(sh, limit, "sub", "--session", "plant", "--output", path, "-C", strconv.Itoa(count)).Succeeds()
@@ -304,11 +310,13 @@ func TestSessionFilesArePrivateAndHoldNoPassword(t *testing.T) {
 			var all strings.Builder
 			for _, path := range homeFiles(sh) {
 				content := e2e.ReadFile(t, path)
-				if all.WriteString(content); strings.Contains(content, password) {
+				all.WriteString(content)
+				if strings.Contains(content, password) {
 					t.Errorf("%s holds the password", path)
 				}
 				info, err := os.Stat(path)
-				if e2e.Must(t, err); info.Mode().Perm()&0o077 != 0 {
+				e2e.Must(t, err)
+				if info.Mode().Perm()&0o077 != 0 {
 					t.Errorf("%s has mode %v, so others can use it", path, info.Mode())
 				}
 			}

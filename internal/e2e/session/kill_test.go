@@ -49,7 +49,8 @@ func newBacklog(t *testing.T, version, qos string) *backlog {
 	b.proxy = mqtttest.StartProxy(t, mosquitto.Addr)
 	b.Shell = e2e.NewShell(t, b.proxy.Addr)
 	direct := e2e.NewShell(t, mosquitto.Addr)
-	b.Program, direct.Program = e2e.ReleaseBuild(t), e2e.ReleaseBuild(t)
+	b.Program = e2e.ReleaseBuild(t)
+	direct.Program = e2e.ReleaseBuild(t)
 	b.CreateSession(version, qos)
 	direct.Mqtk("pub", "-q", qos, "-t", "line", "-l").Reading(b.lines()).Succeeds()
 	return b
@@ -61,7 +62,8 @@ func (b *backlog) lines() string { return e2e.Numbered(serial, 1, b.count) }
 // at random, and lets the last one finish. It returns the whole lines of their stdout.
 func (b *backlog) drain(awaitWritten func(sub *e2e.Process, n int), flags ...string) string {
 	var printed strings.Builder
-	random, share := rand.New(rand.NewPCG(3, 0)), b.count/(b.kills+1)
+	random := rand.New(rand.NewPCG(3, 0))
+	share := b.count / (b.kills + 1)
 	for run := range b.kills {
 		// However late the kill comes, there is work left for the later runs.
 		b.stallAfter((run + 1) * share)
@@ -105,10 +107,10 @@ func fileEnd(path string, n int) string {
 	}
 	defer f.Close()
 	end := make([]byte, n)
-	if _, err = f.Seek(-int64(n), io.SeekEnd); err == nil {
-		_, err = io.ReadFull(f, end)
+	if _, err := f.Seek(-int64(n), io.SeekEnd); err != nil {
+		return ""
 	}
-	if err != nil {
+	if _, err := io.ReadFull(f, end); err != nil {
 		return ""
 	}
 	return string(end)
@@ -150,7 +152,8 @@ func TestKilledSubLosesNothingOnStdout(t *testing.T) {
 func killAtPacket(t *testing.T, p *e2e.Process, proxy *mqtttest.Proxy, n int, input string) (sent int) {
 	t.Helper()
 	var mu sync.Mutex
-	reached, released := make(chan struct{}), make(chan struct{})
+	reached := make(chan struct{})
+	released := make(chan struct{})
 	defer close(released)
 	highest := 0
 	hook := func(passing packet.Packet) []packet.Packet {
@@ -214,7 +217,8 @@ func TestKilledPubDeliversEachCommittedMessageOnce(t *testing.T) {
 				sh.Program = e2e.ReleaseBuild(t)
 				sh.CreateSession(version, "2")
 
-				random, committed := rand.New(rand.NewPCG(3, 0)), 0
+				random := rand.New(rand.NewPCG(3, 0))
+				committed := 0
 				for run := range kills {
 					latest := linesPerRun * packetsPerMessage
 					if run%3 == 2 {

@@ -126,6 +126,7 @@ func TestCountsLeaveOutEarlierRuns(t *testing.T) {
 }
 
 func TestRemovalsAreNotAwaitedForEver(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for a timeout")
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t)
 	sh.Mqtk("pub", "-r", "-q", "1", "t", "kept").Succeeds()

@@ -46,7 +46,8 @@ func TestHeldPacketIDIsForgottenAfterLoss(t *testing.T) {
 	e2e.InVersions(t, e2e.CurrentVersions, func(t *testing.T, version string) {
 		mosquitto := mqtttest.StartMosquitto(t)
 		proxy := mqtttest.StartProxy(t, mosquitto.Addr)
-		sh, direct := e2e.NewShell(t, proxy.Addr), e2e.NewShell(t, mosquitto.Addr)
+		sh := e2e.NewShell(t, proxy.Addr)
+		direct := e2e.NewShell(t, mosquitto.Addr)
 		sh.CreateSession(version, "2")
 
 		e2e.OnEach(proxy, packet.PUBREL, e2e.Drop)

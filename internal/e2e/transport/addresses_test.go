@@ -30,6 +30,7 @@ func forbiddenAddr(t *testing.T) string {
 }
 
 func TestAddressesAreTriedInTurn(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for a timeout")
 	t.Parallel()
 	sh, mosquitto := e2e.OnMosquitto(t)
 	hosts := []string{e2e.DeadAddr(t), mqtttest.Serve(t, neverAnswer), refusingBroker(t, packet.Connack{Code: packet.ServerUnavailable}), mosquitto.Addr, forbiddenAddr(t)}
@@ -39,7 +40,9 @@ func TestAddressesAreTriedInTurn(t *testing.T) {
 
 func TestEachAddressThatFailsIsNamed(t *testing.T) {
 	t.Parallel()
-	busy, dead, alsoDead := refusingBroker(t, packet.Connack{Code: packet.ServerBusy}), e2e.DeadAddr(t), e2e.DeadAddr(t)
+	busy := refusingBroker(t, packet.Connack{Code: packet.ServerBusy})
+	dead := e2e.DeadAddr(t)
+	alsoDead := e2e.DeadAddr(t)
 	e2e.WithoutBroker(t).Mqtk("pub", "-h", dead+","+busy+","+alsoDead, "a", "x").
 		Fails(exit.Unreachable, dead+`: connection refused; nor mqtt://`+busy+`: .*busy.*; nor mqtt://`+alsoDead+`: connection refused`)
 }

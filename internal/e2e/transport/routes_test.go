@@ -63,8 +63,13 @@ func TestEveryRoute(t *testing.T) {
 	t.Parallel()
 	for name, flagsFor := range routes {
 		e2e.Parallel(t, name, func(t *testing.T) {
-			route, sh := flagsFor(t, mqtttest.StartListeners(t, e2e.UnboundedQueues, e2e.NoNagle)), e2e.WithoutBroker(t)
-			queued, live := e2e.Numbered("%d", 1, 1000), e2e.Numbered("%d", 1001, 3000)+strings.Repeat("long", 10_000)+"\n"
+			if strings.HasPrefix(name, "WSS") {
+				e2e.SkipIfShort(t, "mosquitto's secure WebSocket listener is slow to answer")
+			}
+			route := flagsFor(t, mqtttest.StartListeners(t, e2e.UnboundedQueues, e2e.NoNagle))
+			sh := e2e.WithoutBroker(t)
+			queued := e2e.Numbered("%d", 1, 1000)
+			live := e2e.Numbered("%d", 1001, 3000) + strings.Repeat("long", 10_000) + "\n"
 			sh.MqtkVia(relativeTo(t, sh.Home, route), "sub", "--session", "plant", "-q", "1", "-t", "line", "-E").InDirectory(sh.Home).Succeeds()
 			sh.MqtkVia(route, "pub", "-q", "1", "-t", "line", "-l").Reading(queued).Succeeds()
 			sub := sh.Resume("-C", "3001").WithoutDefaultBroker().InDirectory("/").Start()
@@ -81,7 +86,8 @@ func TestEveryRoute(t *testing.T) {
 func TestSessionOverAPseudoTerminal(t *testing.T) {
 	t.Parallel()
 	sh, mosquitto := e2e.OnMosquitto(t, e2e.NoNagle)
-	socat, line := mqtttest.Tool(t, "socat"), filepath.Join(sh.Home, "tty")
+	socat := mqtttest.Tool(t, "socat")
+	line := filepath.Join(sh.Home, "tty")
 	// A gateway makes a connection to the broker for each user of the line.
 	overLine := func(p *e2e.Process) *e2e.Process {
 		gateway := sh.Tool("socat", "-d", "-d", "PTY,rawer,link="+line, "TCP:"+mosquitto.Addr).Start()
@@ -119,8 +125,10 @@ func TestReconnectOnARoute(t *testing.T) {
 }
 
 func TestHalfOpenOnARoute(t *testing.T) {
+	e2e.SkipIfShort(t, "it waits for the keep-alive to run out")
 	t.Parallel()
-	sh, l := e2e.WithoutBroker(t), mqtttest.StartListeners(t)
+	sh := e2e.WithoutBroker(t)
+	l := mqtttest.StartListeners(t)
 	var subs []*e2e.Process
 	for _, name := range []string{"TLS", "WSS", "command"} {
 		sub := sh.MqtkVia(routes[name](t, l), "sub", "-k", "1", "-t", "a", "-d").Start()

@@ -23,6 +23,7 @@ import (
 )
 
 func TestSecretsAppearNowhere(t *testing.T) {
+	e2e.SkipIfShort(t, "it connects many times, and mosquitto's WebSocket listener is slow to answer")
 	t.Parallel()
 	l := mqtttest.StartListeners(t, mqtttest.PasswordFile(t, map[string]string{"ann": "hush-password"}), e2e.NoNagle)
 	tunnel := mqtttest.Tunnel{Target: l.SecureWebSocket, Upstream: l.SecureWebSocket, Login: "bob:hush-proxy"}
@@ -119,8 +120,10 @@ func TestPasswordFileIsReadAgainOnReconnect(t *testing.T) {
 func TestRenewedCertificateIsUsedOnReconnect(t *testing.T) {
 	t.Parallel()
 	l := mqtttest.StartListeners(t)
-	names, config := e2e.NewTranscript(t, "the clients' names", nil), serverConfig(l.Authority.Server())
-	config.ClientAuth, config.VerifyConnection = tls.RequireAnyClientCert, func(s tls.ConnectionState) error {
+	names := e2e.NewTranscript(t, "the clients' names", nil)
+	config := serverConfig(l.Authority.Server())
+	config.ClientAuth = tls.RequireAnyClientCert
+	config.VerifyConnection = func(s tls.ConnectionState) error {
 		_, err := fmt.Fprintln(names, s.PeerCertificates[0].Subject.CommonName)
 		return err
 	}

@@ -53,7 +53,9 @@ func TestTransportErrorsExplain(t *testing.T) {
 	strangeCert, strangeKey := mqtttest.WriteIdentity(t, mqtttest.NewAuthority().Server())
 	// mosquitto's tls_version is a lower bound, so an upper one takes a server of our own.
 	mutual12 := serverConfig(l.Authority.Server())
-	mutual12.MaxVersion, mutual12.ClientAuth, mutual12.ClientCAs = tls.VersionTLS12, tls.RequireAndVerifyClientCert, l.Authority.Pool()
+	mutual12.MaxVersion = tls.VersionTLS12
+	mutual12.ClientAuth = tls.RequireAndVerifyClientCert
+	mutual12.ClientCAs = l.Authority.Pool()
 	only12 := tlsFrontend(t, l.Addr, mutual12)
 	web := httptest.NewServer(http.NotFoundHandler())
 	t.Cleanup(web.Close)
@@ -149,7 +151,8 @@ func TestTLSFlags(t *testing.T) {
 		e2e.NewShell(t, l.TLS).Mqtk("pub", "--insecure", "a", "x").Warns(`--insecure: .*not verified.*hint: .*--cafile`)
 	})
 	e2e.Parallel(t, "the system's roots", func(t *testing.T) {
-		sh, other := e2e.NewShell(t, l.TLS), filepath.Join(t.TempDir(), "other.pem")
+		sh := e2e.NewShell(t, l.TLS)
+		other := filepath.Join(t.TempDir(), "other.pem")
 		e2e.Must(t, mqtttest.NewAuthority().WritePEM(other))
 		sh.Env = append(sh.Env, "SSL_CERT_FILE="+l.CAFile)
 		sh.Mqtk("pub", "--tls", "a", "x").Succeeds()
@@ -171,11 +174,13 @@ func TestTLSFlags(t *testing.T) {
 	e2e.Parallel(t, "server name and ALPN", func(t *testing.T) {
 		config := serverConfig(l.Authority.Issue(mqtttest.Subject{Hosts: []string{"a.test"}}))
 		asked := make(chan string, 2)
-		config.NextProtos, config.GetConfigForClient = []string{"mqtt"}, func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+		config.NextProtos = []string{"mqtt"}
+		config.GetConfigForClient = func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 			asked <- fmt.Sprint(hello.ServerName, hello.SupportedProtos)
 			return nil, nil
 		}
-		sh, flags := e2e.NewShell(t, tlsFrontend(t, l.Addr, config)), []string{"--cafile", l.CAFile, "--tls-server-name", "a.test"}
+		sh := e2e.NewShell(t, tlsFrontend(t, l.Addr, config))
+		flags := []string{"--cafile", l.CAFile, "--tls-server-name", "a.test"}
 		sh.MqtkVia(flags, "pub", "--tls-alpn", "x,mqtt", "a", "x").Succeeds()
 		e2e.Equal(t, "the hello", <-asked, "a.test[x mqtt]")
 		sh.MqtkVia(flags, "pub", "--tls-alpn", "x", "a", "x").Fails(exit.Unreachable, `ALPN.*hint: see --tls-alpn`)
@@ -190,7 +195,8 @@ func TestInspectShowsTLS(t *testing.T) {
 		for trust, code := range map[string]exit.Code{"--cafile=" + l.CAFile: exit.OK, "--insecure": exit.OK, "--tls": exit.Unreachable} {
 			e2e.Parallel(t, tls.VersionName(version)+trust[:5], func(t *testing.T) {
 				config := serverConfig(certificate)
-				config.MaxVersion, config.NextProtos = version, []string{"mqtt"}
+				config.MaxVersion = version
+				config.NextProtos = []string{"mqtt"}
 				sh := e2e.NewShell(t, tlsFrontend(t, l.Addr, config))
 				var report struct {
 					TLS struct {
