@@ -29,7 +29,7 @@ func Command(streams *output.Streams) *cli.Command {
 }
 
 func messageCommand(streams *output.Streams, mode result.Mode, summary string) *cli.Command {
-	r, s := newRunner(streams), newShape(mode)
+	r, s := newRunner(streams), newWorkload(mode)
 	c := &cli.Command{
 		Name:    string(mode),
 		Summary: summary,

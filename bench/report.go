@@ -87,7 +87,7 @@ func failedChecks(checks []result.Check) []result.Check {
 	return slices.DeleteFunc(slices.Clone(checks), func(c result.Check) bool { return c.Passed() })
 }
 
-func verdict(checks []result.Check) error {
+func thresholdError(checks []result.Check) error {
 	var failures []string
 	for _, c := range failedChecks(checks) {
 		failures = append(failures, c.Observed+", against "+c.Expected)
@@ -111,7 +111,7 @@ func (r *reporter) report(res *result.Result) (err error) {
 			r.streams.Warn(warning, "")
 		}
 	}
-	return cmp.Or(err, r.writePage([]string{res.RunID}, []*result.Result{res}), verdict(r.thresholds.Judge(res)))
+	return cmp.Or(err, r.writePage([]string{res.RunID}, []*result.Result{res}), thresholdError(r.thresholds.Judge(res)))
 }
 
 func reportCommand(streams *output.Streams) *cli.Command {
@@ -173,5 +173,5 @@ func (r *reporter) compare(names []string, runs []*result.Result) (err error) {
 	} else {
 		err = result.PrintComparison(r.streams.Out, names, runs)
 	}
-	return cmp.Or(err, r.writePage(names, runs), verdict(last.Checks))
+	return cmp.Or(err, r.writePage(names, runs), thresholdError(last.Checks))
 }

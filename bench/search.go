@@ -33,7 +33,7 @@ func nextRate(good, bad float64) (rate float64, more bool) {
 }
 
 // search is --find-max. Each step is a run of its own, with new connections.
-func (r *runner) search(ctx context.Context, s *shape) (*result.Result, error) {
+func (r *runner) search(ctx context.Context, s *workload) (*result.Result, error) {
 	goal := r.thresholds
 	if goal.MinRate = 0; goal == (result.Thresholds{}) && (s.subs > 0 || s.qos > 0) {
 		goal = result.Thresholds{MaxP99: searchP99, MaxLoss: new(result.Loss)}

@@ -14,13 +14,13 @@ import (
 )
 
 const (
-	modestRate     = 1000
-	modestDuration = 5 * time.Second
-	stepDuration   = 3 * time.Second
+	defaultRate     = 1000
+	defaultDuration = 5 * time.Second
+	stepDuration    = 3 * time.Second
 )
 
-// shape is a load as flags describe it: one group that publishes, and one that subscribes.
-type shape struct {
+// workload is a load as flags describe it: one group that publishes, and one that subscribes.
+type workload struct {
 	mode                     result.Mode
 	pubs, subs, topics, size int
 	topic                    []byte
@@ -32,8 +32,8 @@ type shape struct {
 	findMax                  bool
 }
 
-func newShape(mode result.Mode) *shape {
-	s := &shape{mode: mode, pubs: 1, subs: 1, topics: 1, size: 100}
+func newWorkload(mode result.Mode) *workload {
+	s := &workload{mode: mode, pubs: 1, subs: 1, topics: 1, size: 100}
 	switch mode {
 	case result.Pub:
 		s.subs = 0
@@ -43,7 +43,7 @@ func newShape(mode result.Mode) *shape {
 	return s
 }
 
-func (s *shape) flags(r *runner) []*cli.Flag {
+func (s *workload) flags(r *runner) []*cli.Flag {
 	publishing := []*cli.Flag{
 		{Name: "pubs", Arg: "N", Set: cli.Number(&s.pubs, 1, load.MaxStreams), Help: "publishers (1)"},
 		{Name: "topics", Arg: "N", Set: cli.Number(&s.topics, 1, load.MaxStreams), Help: "topics, spread over the publishers (1)"},
@@ -74,7 +74,7 @@ func (s *shape) flags(r *runner) []*cli.Flag {
 }
 
 // complete checks the flags against each other, and fills in the defaults that depend on others.
-func (s *shape) complete(call *cli.Call, r *runner) error {
+func (s *workload) complete(call *cli.Call, r *runner) error {
 	if s.mode == result.PubSub && s.subs == 0 {
 		s.mode = result.Pub
 	}
@@ -92,17 +92,17 @@ func (s *shape) complete(call *cli.Call, r *runner) error {
 		return exit.Usage.Errorf("--find-max makes runs of its own, and cannot take --count, --shard or --start-at").WithHint("--duration sets the length of a step")
 	}
 	if !call.Has("rate") && s.count == 0 || s.findMax && s.rate == 0 {
-		s.rate = modestRate
+		s.rate = defaultRate
 	}
 	if s.duration == 0 && s.findMax {
 		s.duration = stepDuration
 	} else if s.duration == 0 && s.count == 0 {
-		s.duration = modestDuration
+		s.duration = defaultDuration
 	}
 	return nil
 }
 
-func (s *shape) plan() *load.Plan {
+func (s *workload) plan() *load.Plan {
 	plan := &load.Plan{Mode: s.mode, Warmup: s.warmup, Count: s.count, Duration: s.duration, Settings: result.Settings{
 		Publishers: s.pubs, Subscribers: s.subs, Topics: s.topics, Size: s.size, QoS: s.qos, Rate: s.rate, Count: s.count,
 		Duration: s.duration.Seconds(), Warmup: s.warmup.Seconds(), Shared: s.shared, Persistent: s.persistent,

@@ -30,7 +30,7 @@ type check struct {
 // rule cites the specification, whose statement ids differ between versions.
 type rule struct{ v311, v5 string }
 
-func everywhere(id string) rule { return rule{id, id} }
+func inAllVersions(id string) rule { return rule{id, id} }
 
 func (r rule) in(v packet.Version) string {
 	if v == packet.V5 {
@@ -52,23 +52,23 @@ type answer struct {
 	hint     string // in place of the question's
 }
 
-func (s status) f(format string, args ...any) answer {
+func (s status) because(format string, args ...any) answer {
 	return answer{status: s, observed: fmt.Sprintf(format, args...)}
 }
 
-func (a answer) try(hint string) answer {
+func (a answer) withHint(hint string) answer {
 	a.hint = hint
 	return a
 }
 
-// unable is the answer of a check that could not run.
-func unable(cause error) answer {
+// skipFor is the answer of a check that could not run.
+func skipFor(cause error) answer {
 	failure := explain.Failure(cause)
-	return skip.f("%v", failure).try(failure.Hint)
+	return skip.because("%v", failure).withHint(failure.Hint)
 }
 
-// note records an answer, unless Ctrl-C has made it meaningless.
-func (l *lab) note(q question, a answer) {
+// record records an answer, unless Ctrl-C has made it meaningless.
+func (l *inspector) record(q question, a answer) {
 	if l.ctx.Err() != nil {
 		return
 	}
@@ -80,15 +80,15 @@ func (l *lab) note(q question, a answer) {
 }
 
 // ask runs a check, and closes the connections that it made. An error makes it a skip.
-func (l *lab) ask(q question, run func() (answer, error)) {
+func (l *inspector) ask(q question, run func() (answer, error)) {
 	if l.ctx.Err() != nil {
 		return
 	}
 	l.streams.Progress("checking " + q.id)
-	defer l.closeSince(len(l.undo))
+	defer l.closeSince(len(l.closers))
 	a, err := run()
 	if err != nil {
-		a = unable(err)
+		a = skipFor(err)
 	}
-	l.note(q, a)
+	l.record(q, a)
 }

@@ -185,7 +185,7 @@ func TestBrokenBroker(t *testing.T) {
 }
 
 func TestHealthyBrokerPassesEveryCheck(t *testing.T) {
-	inModes(t, func(t *testing.T, mode func(*lab) error) {
+	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		inVersions(t, func(t *testing.T, r *rig) {
 			r.faults = []fault{hangUpAbove(5000)} // with no limit, there is nothing to judge
 			o := r.run(mode)

@@ -12,7 +12,7 @@ import (
 )
 
 // cleanUp removes every session and retained message, also after Ctrl-C.
-func (l *lab) cleanUp() {
+func (l *inspector) cleanUp() {
 	l.streams.Progress("cleaning up")
 	l.closeSince(0)
 	l.ctx = context.WithoutCancel(l.ctx)
@@ -28,7 +28,7 @@ func (l *lab) cleanUp() {
 	}
 	for _, r := range l.retained {
 		remove("the retained message on "+r.topic, func() error {
-			if err := l.publish(packet.Message{Topic: []byte(r.topic), Retain: true, QoS: min(1, l.reach().qos)}); r.likely {
+			if err := l.publish(packet.Message{Topic: []byte(r.topic), Retain: true, QoS: min(1, l.messageRoute().qos)}); r.likely {
 				return err
 			}
 			return nil

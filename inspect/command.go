@@ -36,7 +36,7 @@ func newMode(streams *output.Streams) *mode {
 func (m *mode) groups(own ...*cli.Flag) []cli.Group {
 	own = append(own, cli.JSONFlag(&m.json),
 		&cli.Flag{Name: "topic-prefix", Arg: "TOPIC", Set: m.setPrefix, Setting: true, Help: "where the throwaway topics go (" + m.prefix + ")"},
-		&cli.Flag{Name: "wait", Arg: "D", Set: cli.PositiveDuration(&m.patience), Help: "how long to wait for anything that is due (3s)"},
+		&cli.Flag{Name: "wait", Arg: "D", Set: cli.PositiveDuration(&m.wait), Help: "how long to wait for anything that is due (3s)"},
 	)
 	return slices.Concat([]cli.Group{{Title: "Flags", Flags: own}}, m.connection.Groups())
 }
@@ -49,7 +49,7 @@ func (m *mode) setPrefix(value string) error {
 	return connect.TopicName(new([]byte))(m.prefix)
 }
 
-func (m *mode) run(ctx context.Context, call *cli.Call, checks func(*lab) error) (err error) {
+func (m *mode) run(ctx context.Context, call *cli.Call, checks func(*inspector) error) (err error) {
 	if m.client, err = m.connection.Options(call, m.streams, 0); err != nil {
 		return err
 	}
@@ -60,7 +60,7 @@ func (m *mode) run(ctx context.Context, call *cli.Call, checks func(*lab) error)
 // Command returns mqtk inspect.
 func Command(streams *output.Streams) *cli.Command {
 	m := newMode(streams)
-	m.full = true
+	m.showHandshake = true
 	return &cli.Command{
 		Name:    "inspect",
 		Summary: "show what the broker really does, and explain it",
@@ -73,7 +73,7 @@ func Command(streams *output.Streams) *cli.Command {
 		},
 		Groups:   m.groups(),
 		Commands: []*cli.Command{keepAliveCommand(streams), sessionCommand(streams), brokerCommand(streams), trace.Command(streams), topics.Command(streams)},
-		Run:      func(ctx context.Context, call *cli.Call) error { return m.run(ctx, call, (*lab).overview) },
+		Run:      func(ctx context.Context, call *cli.Call) error { return m.run(ctx, call, (*inspector).overview) },
 	}
 }
 
@@ -97,13 +97,13 @@ func keepAliveCommand(streams *output.Streams) *cli.Command {
 		),
 		Run: func(ctx context.Context, call *cli.Call) error {
 			if watch {
-				return m.run(ctx, call, (*lab).watch)
+				return m.run(ctx, call, (*inspector).watch)
 			}
 			if err := call.Needs("--watch", "interval", "count"); err != nil {
 				return err
 			}
-			m.overdue = max(m.overdue, m.patience)
-			return m.run(ctx, call, (*lab).keepAlive)
+			m.closeWait = max(m.closeWait, m.wait)
+			return m.run(ctx, call, (*inspector).keepAlive)
 		},
 	}
 }
@@ -144,12 +144,12 @@ func sessionCommand(streams *output.Streams) *cli.Command {
 			case restart && call.Has("id"):
 				return exit.Usage.Errorf("--restart uses a throwaway session, not that of -i").WithHint("leave -i out")
 			case restart:
-				return m.run(ctx, call, (*lab).restart)
+				return m.run(ctx, call, (*inspector).restart)
 			}
 			if err := call.Needs("--restart", "restart-wait"); err != nil {
 				return err
 			}
-			return m.run(ctx, call, (*lab).persistence)
+			return m.run(ctx, call, (*inspector).persistence)
 		},
 	}
 }
@@ -164,7 +164,7 @@ func (m *mode) runStored(ctx context.Context, call *cli.Call, sessions *connect.
 	}
 	defer stored.Close()
 	m.client = opts
-	return run(ctx, m.options, m.streams, func(l *lab) error { return l.compare(stored) })
+	return run(ctx, m.options, m.streams, func(l *inspector) error { return l.compareStored(stored) })
 }
 
 func brokerCommand(streams *output.Streams) *cli.Command {
@@ -182,7 +182,7 @@ func brokerCommand(streams *output.Streams) *cli.Command {
 			if err := call.Needs("--limits", "max-payload", "max-queue"); err != nil && !m.searchLimits {
 				return err
 			}
-			return m.run(ctx, call, (*lab).survey)
+			return m.run(ctx, call, (*inspector).surveyBroker)
 		},
 	}
 }

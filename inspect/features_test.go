@@ -12,11 +12,11 @@ import (
 
 func TestFeaturesAreReported(t *testing.T) {
 	inVersions(t, func(t *testing.T, r *rig) {
-		p := r.visit(stranger())
+		p := r.connectDirectly(cleanIdentity())
 		p.send(&packet.Publish{Message: packet.Message{Topic: []byte("$SYS/broker/version"), Payload: []byte("rig 1.0"), Retain: true}})
-		p.leave()
+		p.disconnect()
 		r.faults = refuse(packet.RefusedVersion, 0, func(w *wire) bool { return w.connect.Version == packet.V31 })
-		o := r.run((*lab).survey)
+		o := r.run((*inspector).surveyBroker)
 		o.wantNoFindings()
 		f := o.Features
 		if !slices.Equal(f.Protocols, []string{"3.1.1", "5"}) || *f.MaxQoS != 2 || !*f.Retain || !*f.Wildcards || !*f.Shared || f.SysVersion != "rig 1.0" || o.Limits != nil {
@@ -52,13 +52,13 @@ func TestMissingFeatureIsASkip(t *testing.T) {
 		t.Run(c.q.id, func(t *testing.T) {
 			inVersion(t, c.v, func(t *testing.T, r *rig) {
 				r.faults = []fault{c.fault}
-				o := r.run((*lab).survey)
+				o := r.run((*inspector).surveyBroker)
 				o.wantNoFindings()
 				o.want(c.q.id, skip, "")
 				if works := c.works(o.Features); works == nil || *works {
 					t.Errorf("the feature is not reported as missing: %+v", o.Features)
 				}
-				r.run((*lab).persistence).wantNoFindings()
+				r.run((*inspector).persistence).wantNoFindings()
 				if strings.Contains(r.stderr.String(), "could not remove") {
 					t.Errorf("nothing is left, yet: %s", &r.stderr)
 				}
@@ -75,7 +75,7 @@ func TestLowerQoSIsNoFinding(t *testing.T) {
 				p.Subscriptions[0].QoS = min(most, p.Subscriptions[0].QoS)
 			})}
 			r.run(surveyLimits).want(askQoS.id, pass, fmt.Sprint("up to QoS ", most))
-			o := r.run((*lab).persistence)
+			o := r.run((*inspector).persistence)
 			o.wantNoFindings()
 			o.want("session.queue_qos2", skip, fmt.Sprint(most))
 			r.wantNoTrace()
@@ -133,7 +133,7 @@ func TestLargestFitting(t *testing.T) {
 			}
 		}
 	}
-	if _, err := largestFitting(10, func(int) (bool, error) { return true, errQuiet }); !errors.Is(err, errQuiet) {
+	if _, err := largestFitting(10, func(int) (bool, error) { return true, errTimeout }); !errors.Is(err, errTimeout) {
 		t.Errorf("got %v, want the error of the try", err)
 	}
 }

@@ -38,11 +38,11 @@ func (r *rig) wantNoTrace() {
 			r.t.Errorf("the session of %s is left", id)
 		}
 	}
-	p := r.visit(stranger())
-	defer p.leave()
+	p := r.connectDirectly(cleanIdentity())
+	defer p.disconnect()
 	err := p.subscribe(testPrefix+"/#", 0)
 	must(r.t, err)
-	if left, err := expect[*packet.Publish](p, packet.PUBLISH); !errors.Is(err, errQuiet) {
+	if left, err := expect[*packet.Publish](p, packet.PUBLISH); !errors.Is(err, errTimeout) {
 		r.t.Errorf("a retained message is left: %v, %v", left, err)
 	}
 }
@@ -67,14 +67,14 @@ func (w *wire) topics() (topics []string) {
 
 // holdsSession ends the session by looking.
 func (r *rig) holdsSession(id string) bool {
-	p := r.visit(identity{id, true, 0})
-	defer p.leave()
+	p := r.connectDirectly(identity{id, true, 0})
+	defer p.disconnect()
 	return p.Connack.SessionPresent()
 }
 
 // atMoments runs a mode once to count its steps. It then calls test with fresh rigs, and for each a
 // step: all of the first few, and a seeded choice of the others.
-func atMoments(t *testing.T, v packet.Version, mode func(*lab) error, setUp func(*rig), samples int, test func(r *rig, step int, random *rand.Rand)) {
+func atMoments(t *testing.T, v packet.Version, mode func(*inspector) error, setUp func(*rig), samples int, test func(r *rig, step int, random *rand.Rand)) {
 	var steps int
 	withRig(t, v, func(r *rig) {
 		setUp(r)
@@ -96,7 +96,7 @@ func atMoments(t *testing.T, v packet.Version, mode func(*lab) error, setUp func
 }
 
 // interrupt is Ctrl-C at a step, or a little after it.
-func (r *rig) interrupt(mode func(*lab) error, step int, random *rand.Rand) {
+func (r *rig) interrupt(mode func(*inspector) error, step int, random *rand.Rand) {
 	ctx, cancel := context.WithCancel(r.t.Context())
 	defer cancel()
 	delay := []time.Duration{0, latency / 2, latency, 3 * latency / 2, 100 * time.Millisecond}[random.IntN(5)]
@@ -122,7 +122,7 @@ func (r *rig) interrupt(mode func(*lab) error, step int, random *rand.Rand) {
 func restartAtOnce(r *rig) { r.downtime = 0 }
 
 func TestInterruptLeavesNothing(t *testing.T) {
-	inModes(t, func(t *testing.T, mode func(*lab) error) {
+	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		for _, v := range []packet.Version{packet.V311, packet.V5} {
 			atMoments(t, v, mode, restartAtOnce, 32, func(r *rig, step int, random *rand.Rand) {
 				r.interrupt(mode, step, random)
@@ -135,7 +135,7 @@ func TestInterruptLeavesNothing(t *testing.T) {
 func TestExpiryFlagLeavesNothing(t *testing.T) {
 	inVersion(t, packet.V5, func(_ *testing.T, r *rig) {
 		r.client.Connect.Props = packet.Properties{}.WithNumber(packet.SessionExpiry, 600)
-		r.run((*lab).keepAlive).wantNoFindings()
+		r.run((*inspector).keepAlive).wantNoFindings()
 		r.wantNoTrace()
 	})
 }
@@ -143,7 +143,7 @@ func TestExpiryFlagLeavesNothing(t *testing.T) {
 func TestLeftoversAreNamed(t *testing.T) {
 	inVersions(t, func(t *testing.T, r *rig) {
 		r.downtime = 2 * r.restartWait
-		o := r.run((*lab).restart)
+		o := r.run((*inspector).restart)
 		if o.err == nil || !strings.Contains(o.err.Error(), "did not come back") {
 			t.Error(o)
 		}
@@ -163,18 +163,18 @@ func asDevice(r *rig) {
 // asAbsentDevice gives the device a subscription, and a message at each of QoS 1 and 2.
 func asAbsentDevice(r *rig) {
 	asDevice(r)
-	p := r.visit(device)
+	p := r.connectDirectly(device)
 	err := p.subscribe("orders", 2)
 	must(r.t, err)
-	p.leave()
+	p.disconnect()
 	r.order(1, "one")
 	r.order(2, "two")
 }
 
 func (r *rig) order(qos byte, text string) {
-	p := r.visit(stranger())
+	p := r.connectDirectly(cleanIdentity())
 	p.send(&packet.Publish{Message: message("orders", qos, text), ID: 1})
-	p.leave()
+	p.disconnect()
 }
 
 func (r *rig) wantDeviceUntouched() {
@@ -196,8 +196,8 @@ func (r *rig) wantDeviceUntouched() {
 	}
 	r.mu.Unlock()
 	r.order(1, "three")
-	p := r.visit(device)
-	defer p.leave()
+	p := r.connectDirectly(device)
+	defer p.disconnect()
 	var got []string
 	for range 3 {
 		if m, err := expect[*packet.Publish](p, packet.PUBLISH); err == nil {
@@ -210,7 +210,7 @@ func (r *rig) wantDeviceUntouched() {
 }
 
 func TestOwnIDKeepsItsSession(t *testing.T) {
-	inModes(t, func(t *testing.T, mode func(*lab) error) {
+	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		inVersions(t, func(t *testing.T, r *rig) {
 			asAbsentDevice(r)
 			o := r.run(mode)
@@ -237,7 +237,7 @@ func TestOwnIDWithExpiryZeroKeepsItsSession(t *testing.T) {
 	inVersion(t, packet.V5, func(_ *testing.T, r *rig) {
 		asAbsentDevice(r)
 		r.client.Connect.Props = packet.Properties{}.WithNumber(packet.SessionExpiry, 0)
-		r.run((*lab).overview).wantNoFindings()
+		r.run((*inspector).overview).wantNoFindings()
 		r.wantDeviceUntouched()
 	})
 }
@@ -248,7 +248,7 @@ func TestOwnIDGainsNoSession(t *testing.T) {
 			r.t.Error("an empty session is left, which would hide a loss from the device")
 		}
 	}
-	inModes(t, func(t *testing.T, mode func(*lab) error) {
+	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		inVersions(t, func(_ *testing.T, r *rig) {
 			asDevice(r)
 			r.run(mode).wantNoFindings()
@@ -270,11 +270,11 @@ func TestDeviceThatComesBackKeepsItsNewSession(t *testing.T) {
 		t.Run(at.String(), func(t *testing.T) {
 			inVersions(t, func(t *testing.T, r *rig) {
 				asDevice(r)
-				back := make(chan *peer, 1)
-				time.AfterFunc(at, func() { back <- r.visit(device) })
-				o := r.run((*lab).keepAlive)
+				back := make(chan *rawConn, 1)
+				time.AfterFunc(at, func() { back <- r.connectDirectly(device) })
+				o := r.run((*inspector).keepAlive)
 				p := <-back
-				defer p.leave()
+				defer p.disconnect()
 				if _, err := p.ping(); err != nil {
 					t.Errorf("the device was thrown off: %v", err)
 				}

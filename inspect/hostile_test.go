@@ -30,8 +30,8 @@ func (r *rig) stall(step int) (since func() string) {
 
 func TestStalledBrokerPassesNothingMore(t *testing.T) {
 	// These judge what an earlier step has brought.
-	afterTheFact := []string{"session.order_qos1", "session.order_qos2", askSurvives.id, askStillQd.id}
-	inModes(t, func(t *testing.T, mode func(*lab) error) {
+	afterTheFact := []string{"session.order_qos1", "session.order_qos2", askRestartSession.id, askRestartQueue.id}
+	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		for _, v := range []packet.Version{packet.V311, packet.V5} {
 			atMoments(t, v, mode, func(*rig) {}, 24, func(r *rig, step int, _ *rand.Rand) {
 				since := r.stall(step)
@@ -81,7 +81,7 @@ const stallSteps = 4
 // flood publishes without end, until stop is called.
 func (r *rig) flood(messages func() []packet.Message) (stop func()) {
 	ctx, cancel := context.WithCancel(r.t.Context())
-	p := r.visit(stranger())
+	p := r.connectDirectly(cleanIdentity())
 	go func() {
 		for tick := time.Tick(100 * time.Millisecond); ctx.Err() == nil; <-tick {
 			for _, m := range messages() {
@@ -91,7 +91,7 @@ func (r *rig) flood(messages func() []packet.Message) (stop func()) {
 	}()
 	return func() {
 		cancel()
-		p.leave()
+		p.disconnect()
 		time.Sleep(time.Second)
 	}
 }
@@ -114,7 +114,7 @@ func (r *rig) floodEveryone() (stop func()) {
 }
 
 func TestFloodOnOtherTopicsChangesNothing(t *testing.T) {
-	inModes(t, func(t *testing.T, mode func(*lab) error) {
+	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		inVersions(t, func(_ *testing.T, r *rig) {
 			defer r.floodEveryone()()
 			o := r.run(mode)
@@ -137,7 +137,7 @@ func TestFloodHidesNoFault(t *testing.T) {
 }
 
 func TestFloodOnTheRunsOwnTopicsEnds(t *testing.T) {
-	inModes(t, func(t *testing.T, mode func(*lab) error) {
+	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		inVersions(t, func(t *testing.T, r *rig) {
 			var noise []packet.Message
 			r.faults = []fault{edit(up, func(_ *wire, p *packet.Subscribe) {
@@ -182,7 +182,7 @@ func TestAccessRulesGiveSkips(t *testing.T) {
 		"keepalive.negotiated", "keepalive.ping", "keepalive.hold", "keepalive.timeout"}
 	needOnlyIDs := []string{"session.clean_start", "session.first", "session.resume", "session.clean_over", "session.discarded",
 		"session.takeover", "session.expiry", "broker.versions"}
-	inModes(t, func(t *testing.T, mode func(*lab) error) {
+	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		for name, rules := range accessRules {
 			t.Run(name, func(t *testing.T) {
 				inVersions(t, func(t *testing.T, r *rig) {

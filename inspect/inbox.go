@@ -15,8 +15,8 @@ import (
 	"mqtk/internal/topic"
 )
 
-// letter is a message that an inbox received, less the bulk of a large one.
-type letter struct {
+// received is a message that an inbox received, less the bulk of a large one.
+type received struct {
 	text string
 	size int
 	qos  byte
@@ -24,40 +24,40 @@ type letter struct {
 }
 
 const (
-	letterText = 200
-	// maxLetters bounds what a flooding broker can make an inbox hold.
-	maxLetters = 2 * highestQueue
+	maxKeptText = 200
+	// maxReceived bounds what a flooding broker can make an inbox hold.
+	maxReceived = 2 * highestQueue
 )
 
 // inbox is a well-behaved subscriber that keeps what it gets.
 type inbox struct {
 	*client.Client
-	lab     *lab
-	filters []string
-	present bool // the CONNACK's Session Present
-	granted byte
+	inspector      *inspector
+	filters        []string
+	sessionPresent bool // the CONNACK's Session Present
+	granted        byte
 
-	mu      sync.Mutex
-	letters []letter
-	grown   chan struct{}
+	mu       sync.Mutex
+	messages []received
+	grown    chan struct{}
 }
 
 // listen connects as who, and subscribes to the filters, if there are any.
-func (l *lab) listen(who identity, qos byte, filters ...string) (*inbox, error) {
-	in := &inbox{lab: l, filters: filters, grown: make(chan struct{}, 1)}
+func (l *inspector) listen(who identity, qos byte, filters ...string) (*inbox, error) {
+	in := &inbox{inspector: l, filters: filters, grown: make(chan struct{}, 1)}
 	opts := l.optionsFor(who)
 	for _, filter := range filters {
 		opts.Subscriptions.Wanted = append(opts.Subscriptions.Wanted, state.Subscription{Subscription: packet.Subscription{Filter: filter, QoS: qos}})
 	}
-	opts.Handler = batchEnd{in}
+	opts.Handler = inboxHandler{in}
 	var err error
-	if in.Client, err = l.start(opts); err != nil {
+	if in.Client, err = l.connectClient(opts); err != nil {
 		return nil, err
 	}
-	l.atEnd(in.leave)
-	in.present = in.Connection().Present
+	l.closeLater(in.disconnect)
+	in.sessionPresent = in.Connection().Present
 
-	ctx, cancel := context.WithTimeoutCause(l.ctx, l.patience, &missing{packet.SUBACK, l.patience})
+	ctx, cancel := context.WithTimeoutCause(l.ctx, l.wait, &missingPacketError{packet.SUBACK, l.wait})
 	defer cancel()
 	err = in.Flush(ctx)
 	for _, s := range in.Subscriptions() {
@@ -67,22 +67,22 @@ func (l *lab) listen(who identity, qos byte, filters ...string) (*inbox, error) 
 }
 
 func (in *inbox) Message(p *packet.Publish) (full bool, err error) {
-	if !in.lab.isOurs(p) && !slices.ContainsFunc(in.filters, func(filter string) bool { return topic.Match(filter, p.Topic) }) {
+	if !in.inspector.isOurs(p) && !slices.ContainsFunc(in.filters, func(filter string) bool { return topic.Match(filter, p.Topic) }) {
 		return false, nil
 	}
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if len(in.letters) >= maxLetters {
+	if len(in.messages) >= maxReceived {
 		return false, errors.New("the broker sends far more than was published")
 	}
-	in.letters = append(in.letters, letter{string(p.Payload[:min(len(p.Payload), letterText)]), len(p.Payload), p.QoS, time.Now()})
+	in.messages = append(in.messages, received{string(p.Payload[:min(len(p.Payload), maxKeptText)]), len(p.Payload), p.QoS, time.Now()})
 	return false, nil
 }
 
-// batchEnd is the handler's Flush; the inbox's own is that of its client.
-type batchEnd struct{ *inbox }
+// inboxHandler is the handler's Flush; the inbox's own is that of its client.
+type inboxHandler struct{ *inbox }
 
-func (b batchEnd) Flush() error {
+func (b inboxHandler) Flush() error {
 	select {
 	case b.grown <- struct{}{}:
 	default:
@@ -90,18 +90,18 @@ func (b batchEnd) Flush() error {
 	return nil
 }
 
-func (in *inbox) leave() { _ = in.Close() } // a check that needs the connection has found its end
+func (in *inbox) disconnect() { _ = in.Close() } // a check that needs the connection has found its end
 
 // collect returns all that has come since the last call, once that is enough
 // or the time is up.
-func (in *inbox) collect(within time.Duration, enough func([]letter) bool) (got []letter, err error) {
+func (in *inbox) collect(within time.Duration, enough func([]received) bool) (got []received, err error) {
 	for waiting, timeout := true, time.After(within); ; {
 		in.mu.Lock()
-		got, in.letters = append(got, in.letters...), nil
+		got, in.messages = append(got, in.messages...), nil
 		in.mu.Unlock()
 		if enough(got) {
 			return got, nil
-		} else if !waiting || len(got) >= maxLetters {
+		} else if !waiting || len(got) >= maxReceived {
 			return got, err
 		}
 		select {
@@ -110,41 +110,41 @@ func (in *inbox) collect(within time.Duration, enough func([]letter) bool) (got 
 			waiting = false
 		case <-in.Done():
 			waiting, err = false, in.Close()
-		case <-in.lab.ctx.Done():
-			return got, context.Cause(in.lab.ctx)
+		case <-in.inspector.ctx.Done():
+			return got, context.Cause(in.inspector.ctx)
 		}
 	}
 }
 
-// until collects up to a letter with the text, and reports whether that came.
-func (in *inbox) until(text string) (got []letter, came bool, err error) {
-	has := func(letters []letter) bool { return count(letters, text) > 0 }
-	got, err = in.collect(in.lab.patience, has)
+// collectUntil collects up to a letter with the text, and reports whether that came.
+func (in *inbox) collectUntil(text string) (got []received, came bool, err error) {
+	has := func(letters []received) bool { return count(letters, text) > 0 }
+	got, err = in.collect(in.inspector.wait, has)
 	return got, has(got), err
 }
 
-// stragglers collects what follows closely on something that was awaited.
-func (in *inbox) stragglers() ([]letter, error) {
-	return in.collect(in.lab.moment(), func([]letter) bool { return false })
+// collectLate collects what follows closely on something that was awaited.
+func (in *inbox) collectLate() ([]received, error) {
+	return in.collect(in.inspector.grace(), func([]received) bool { return false })
 }
 
-// through is for showing that something does not come: it collects all up to
+// collectPast is for showing that something does not come: it collects all up to
 // and just after a letter that was published later.
-func (in *inbox) through(last string) ([]letter, error) {
-	got, came, err := in.until(last)
+func (in *inbox) collectPast(last string) ([]received, error) {
+	got, came, err := in.collectUntil(last)
 	if !came {
-		return got, cmp.Or(err, fmt.Errorf("a message that marks the end did not arrive: %w within %v", errQuiet, in.lab.patience))
+		return got, cmp.Or(err, fmt.Errorf("a message that marks the end did not arrive: %w within %v", errTimeout, in.inspector.wait))
 	}
-	more, err := in.stragglers()
+	more, err := in.collectLate()
 	return append(got, more...), err
 }
 
 // find returns the first letter with the text, which must have come.
-func find(letters []letter, text string) letter {
-	return letters[slices.IndexFunc(letters, func(l letter) bool { return l.text == text })]
+func find(letters []received, text string) received {
+	return letters[slices.IndexFunc(letters, func(l received) bool { return l.text == text })]
 }
 
-func count(letters []letter, text string) (n int) {
+func count(letters []received, text string) (n int) {
 	for _, l := range letters {
 		if l.text == text {
 			n++

@@ -20,7 +20,7 @@ var (
 	askHold = question{"keepalive.hold", "pings hold a connection open beyond 1.5 K", rule{"MQTT-3.1.2-23", "MQTT-3.1.2-20"},
 		"something ends healthy connections: another client with this id, a proxy's time limit, or the broker; see its log"}
 	askTimeout = question{"keepalive.timeout", "a silent client is closed after 1.5 K", rule{"MQTT-3.1.2-24", "MQTT-3.1.2-22"}, ""}
-	askWill    = question{"keepalive.will", "the will is published when a silent client is closed", everywhere("MQTT-3.1.2-8"),
+	askWill    = question{"keepalive.will", "the will is published when a silent client is closed", inAllVersions("MQTT-3.1.2-8"),
 		"nobody learns of a dead client on this broker; have clients publish a heartbeat"}
 
 	errHalfOpen    = errors.New("a ping went unanswered, so the connection may only have looked open")
@@ -30,17 +30,17 @@ var (
 )
 
 // keepAlive is mqtk inspect keepalive.
-func (l *lab) keepAlive() error {
-	first, err := l.greet()
+func (l *inspector) keepAlive() error {
+	first, err := l.connectFirst()
 	if err != nil {
 		return err
 	}
-	facts, k := l.noteKeepAlive(first), first.limits.KeepAlive
+	facts, k := l.recordKeepAlive(first), first.limits.KeepAlive
 	if blocked := unmeasurable(facts); blocked != nil {
 		_, err := facts.pingOnce(first)
-		l.note(askPing, judgePings(first, facts, err))
+		l.record(askPing, judgePings(first, facts, err))
 		for _, q := range []question{askHold, askTimeout, askWill} {
-			l.note(q, unable(blocked))
+			l.record(q, skipFor(blocked))
 		}
 		return nil
 	}
@@ -54,25 +54,25 @@ func (l *lab) keepAlive() error {
 	}
 	line := &timeline{k: k, opened: time.Now()}
 	end := l.hold(p, facts, line)
-	l.note(askPing, judgePings(p, facts, end))
+	l.record(askPing, judgePings(p, facts, end))
 	if end != nil {
-		l.note(askHold, judgeHold(end, line.opened))
-		l.note(askTimeout, skip.f("the connection ended before the silence"))
-		l.note(askWill, skip.f("the connection ended before the silence"))
+		l.record(askHold, judgeHold(end, line.opened))
+		l.record(askTimeout, skip.because("the connection ended before the silence"))
+		l.record(askWill, skip.because("the connection ended before the silence"))
 		return nil
 	}
 	if facts.Answered < facts.Sent {
-		l.note(askHold, unable(errHalfOpen))
+		l.record(askHold, skipFor(errHalfOpen))
 	} else {
-		l.note(askHold, pass.f("open for %s with a ping every %s", output.Brief(p.lastSent.Sub(line.opened)), output.Brief(k*2/holdPings)))
+		l.record(askHold, pass.because("open for %s with a ping every %s", output.Brief(p.lastSent.Sub(line.opened)), output.Brief(k*2/holdPings)))
 	}
 
 	line.silent = p.lastSent
-	bound := k*3/2 + max(k*3/2, l.overdue)
+	bound := k*3/2 + max(k*3/2, l.closeWait)
 	end = l.waitUntil(p.idle, line.silent.Add(bound), func() string {
 		return fmt.Sprintf("silent for %.1f s; the broker should close at %.1f s", time.Since(line.silent).Seconds(), k.Seconds()*1.5)
 	})
-	closed, _ := errors.AsType[*ended](end)
+	closed, _ := errors.AsType[*closedError](end)
 	if l.ctx.Err() == nil {
 		facts.timeline, line.ended = line, time.Now()
 	}
@@ -80,17 +80,17 @@ func (l *lab) keepAlive() error {
 	switch {
 	case takenOver(end):
 		facts.timeline, noWill = nil, end
-		l.note(askTimeout, unable(end))
+		l.record(askTimeout, skipFor(end))
 	case closed == nil:
 		noWill = errors.New("the broker did not close the connection")
-		l.note(askTimeout, fail.f("still open after %s, or %.1f K", output.Brief(bound), bound.Seconds()/k.Seconds()).
-			try("dead clients stay connected, and their wills unsent; --wait waits longer"))
+		l.record(askTimeout, fail.because("still open after %s, or %.1f K", output.Brief(bound), bound.Seconds()/k.Seconds()).
+			withHint("dead clients stay connected, and their wills unsent; --wait waits longer"))
 	default:
 		line.closed, facts.ClosedAfter = closed.at, seconds(closed.at.Sub(line.silent))
 		if l.ownID && closed.at.Sub(line.silent) < k*3/2 {
 			excuse = errMaybeBack
 		}
-		l.note(askTimeout, judgeClose(closed.at.Sub(line.silent), k, facts.slowest()))
+		l.record(askTimeout, judgeClose(closed.at.Sub(line.silent), k, facts.slowest()))
 	}
 	l.ask(askWill, func() (answer, error) {
 		if noWill != nil {
@@ -114,12 +114,12 @@ func unmeasurable(facts *keepAliveFacts) error {
 }
 
 // connectWithWill returns a connection with a will, and a subscriber to that will.
-func (l *lab) connectWithWill(first *peer) (*inbox, *peer, error) {
-	if err := l.need(0); err != nil {
+func (l *inspector) connectWithWill(first *rawConn) (*inbox, *rawConn, error) {
+	if err := l.requireQoS(0); err != nil {
 		return nil, nil, err
 	}
 	will := message(l.topic("will"), 0, "gone")
-	witness, err := l.listen(stranger(), 0, string(will.Topic))
+	witness, err := l.listen(cleanIdentity(), 0, string(will.Topic))
 	if err != nil {
 		return nil, nil, err
 	}
@@ -131,10 +131,10 @@ func (l *lab) connectWithWill(first *peer) (*inbox, *peer, error) {
 }
 
 // hold pings until 2 K, and returns how the connection ended, if it did.
-func (l *lab) hold(p *peer, facts *keepAliveFacts, line *timeline) error {
-	p.patience = min(l.patience, line.k) // the wait for the last answer ends before the close is due
-	pings := &pinger{peer: p, facts: facts}
-	defer pings.giveUp()
+func (l *inspector) hold(p *rawConn, facts *keepAliveFacts, line *timeline) error {
+	p.wait = min(l.wait, line.k) // the wait for the last answer ends before the close is due
+	pings := &pinger{conn: p, facts: facts}
+	defer pings.countUnanswered()
 	for i := 1; i <= holdPings; i++ {
 		err := l.waitUntil(pings.listen, line.opened.Add(2*line.k*time.Duration(i)/holdPings), func() string {
 			return fmt.Sprintf("pinging: %.1f of %.0f s", time.Since(line.opened).Seconds(), 2*line.k.Seconds())
@@ -145,11 +145,11 @@ func (l *lab) hold(p *peer, facts *keepAliveFacts, line *timeline) error {
 		pings.send()
 		line.pings = append(line.pings, p.lastSent)
 	}
-	return pings.settle()
+	return pings.awaitPending()
 }
 
 // waitUntil waits in short spells, with a line of progress.
-func (l *lab) waitUntil(wait func(time.Duration) error, until time.Time, progress func() string) error {
+func (l *inspector) waitUntil(wait func(time.Duration) error, until time.Time, progress func() string) error {
 	for time.Now().Before(until) {
 		l.streams.Progress(progress())
 		if err := wait(min(100*time.Millisecond, time.Until(until))); err != nil {
@@ -160,11 +160,11 @@ func (l *lab) waitUntil(wait func(time.Duration) error, until time.Time, progres
 }
 
 func judgeHold(end error, opened time.Time) answer {
-	closed, ok := errors.AsType[*ended](end)
+	closed, ok := errors.AsType[*closedError](end)
 	if !ok || takenOver(end) {
-		return unable(end)
+		return skipFor(end)
 	}
-	return fail.f("after %s of timely pings, %v", output.Brief(closed.at.Sub(opened)), end)
+	return fail.because("after %s of timely pings, %v", output.Brief(closed.at.Sub(opened)), end)
 }
 
 // judgeClose weighs the time from the last packet to the close, which includes one round trip.
@@ -172,26 +172,26 @@ func judgeClose(after, k, roundTrip time.Duration) answer {
 	text := fmt.Sprintf("closed after %s of silence, or %.2f K", output.Brief(after), after.Seconds()/k.Seconds())
 	switch due := k * 3 / 2; {
 	case after < k:
-		return fail.f("%s", text).try("clients that ping on time are dropped; look for an idle limit in the broker or a proxy, and keep -k below it")
+		return fail.because("%s", text).withHint("clients that ping on time are dropped; look for an idle limit in the broker or a proxy, and keep -k below it")
 	case after < due-max(250*time.Millisecond, k/10):
-		return warn.f("%s", text).try("a ping that is a little late ends the connection; have clients ping well before K")
+		return warn.because("%s", text).withHint("a ping that is a little late ends the connection; have clients ping well before K")
 	case after > due+max(time.Second, k/10)+roundTrip:
-		return warn.f("%s", text).try("dead clients are noticed, and their wills sent, that much later; some brokers look only every few seconds")
+		return warn.because("%s", text).withHint("dead clients are noticed, and their wills sent, that much later; some brokers look only every few seconds")
 	}
-	return pass.f("%s", text)
+	return pass.because("%s", text)
 }
 
-func (l *lab) judgeWill(witness *inbox, facts *keepAliveFacts, line *timeline, excuse error) (answer, error) {
-	got, came, err := witness.until("gone")
+func (l *inspector) judgeWill(witness *inbox, facts *keepAliveFacts, line *timeline, excuse error) (answer, error) {
+	got, came, err := witness.collectUntil("gone")
 	if !came {
-		return fail.f("none came within %v of the close", l.patience), cmp.Or(err, excuse)
+		return fail.because("none came within %v of the close", l.wait), cmp.Or(err, excuse)
 	}
 	line.will = find(got, "gone").at
 	facts.WillAfter = seconds(line.will.Sub(line.silent))
-	if early := line.closed.Sub(line.will); early > time.Second+l.moment() {
-		return fail.f("it came %s before the close", output.Brief(early)).try(brokerFault), nil
+	if early := line.closed.Sub(line.will); early > time.Second+l.grace() {
+		return fail.because("it came %s before the close", output.Brief(early)).withHint(brokerFault), nil
 	}
-	return pass.f("it came after %s of silence", output.Brief(line.will.Sub(line.silent))), nil
+	return pass.because("it came after %s of silence", output.Brief(line.will.Sub(line.silent))), nil
 }
 
 func (k *keepAliveFacts) slowest() time.Duration {

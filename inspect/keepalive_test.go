@@ -24,7 +24,7 @@ func TestCloseIsMeasuredTo50ms(t *testing.T) {
 	for k, want := range map[uint16]float64{1: 1.5, 3: 4.5, 4: 6, 60: 90} {
 		inVersions(t, func(t *testing.T, r *rig) {
 			r.client.Connect.KeepAlive = k
-			o := r.run((*lab).keepAlive)
+			o := r.run((*inspector).keepAlive)
 			o.wantNoFindings()
 			wantSeconds(t, "the close", o.KeepAlive.ClosedAfter, want)
 			wantSeconds(t, "the will", o.KeepAlive.WillAfter, want)
@@ -38,7 +38,7 @@ func TestCloseIsMeasuredTo50ms(t *testing.T) {
 func TestCloseBetweenProgressLinesIsMeasured(t *testing.T) {
 	inVersions(t, func(t *testing.T, r *rig) {
 		r.faults = []fault{edit(up, func(w *wire, _ *packet.Pingreq) { w.sleep(310 * time.Millisecond) })}
-		wantSeconds(t, "the close", r.run((*lab).keepAlive).KeepAlive.ClosedAfter, 9.31)
+		wantSeconds(t, "the close", r.run((*inspector).keepAlive).KeepAlive.ClosedAfter, 9.31)
 	})
 }
 
@@ -46,7 +46,7 @@ func TestServerKeepAliveIsAdopted(t *testing.T) {
 	inVersion(t, packet.V5, func(t *testing.T, r *rig) {
 		r.client.Connect.KeepAlive = 60
 		r.faults = []fault{announce(packet.ServerKeepAlive, 2), edit(up, func(_ *wire, p *packet.Connect) { p.KeepAlive = 2 })}
-		o := r.run((*lab).keepAlive)
+		o := r.run((*inspector).keepAlive)
 		o.want(askHold.id, pass, "")
 		o.want(askTimeout.id, pass, "1.50 K")
 		o.want(askWill.id, pass, "")
@@ -60,14 +60,14 @@ func TestServerKeepAliveIsAdopted(t *testing.T) {
 func TestLongServerKeepAliveIsNotWaitedOut(t *testing.T) {
 	inVersion(t, packet.V5, func(_ *testing.T, r *rig) {
 		r.faults = []fault{announce(packet.ServerKeepAlive, 1200)}
-		r.run((*lab).keepAlive).want(askTimeout.id, skip, "-k 1200 waits for that")
+		r.run((*inspector).keepAlive).want(askTimeout.id, skip, "-k 1200 waits for that")
 	})
 }
 
 func TestKeepAliveZeroIsExplained(t *testing.T) {
 	inVersions(t, func(_ *testing.T, r *rig) {
 		r.client.Connect.KeepAlive = 0
-		o := r.run((*lab).keepAlive)
+		o := r.run((*inspector).keepAlive)
 		o.want(askPing.id, pass, "")
 		for _, q := range []question{askHold, askTimeout, askWill} {
 			o.want(q.id, skip, "K = 0 turns keep-alive off")
@@ -86,7 +86,7 @@ func TestSlowAnswerIsNotTakenForTheNext(t *testing.T) {
 			}
 			return false
 		})}
-		o := r.run((*lab).keepAlive)
+		o := r.run((*inspector).keepAlive)
 		o.wantNoFindings()
 		o.want(askPing.id, pass, "3 pings answered, the slowest in 2.5")
 		wantSeconds(t, "the close", o.KeepAlive.ClosedAfter, 4.5)
@@ -112,7 +112,7 @@ func TestWatchGivesALateAnswerToItsOwnPing(t *testing.T) {
 			}
 			return false
 		})}
-		o := r.run((*lab).watch)
+		o := r.run((*inspector).watch)
 		o.wantLines("ping 1: 10", "ping 2: no answer within 3s", "ping 2: 3.5", "ping 3: 1.5", "ping 4: 10")
 		o.want(askPing.id, warn, "but the slowest in 3.5")
 	})
@@ -122,7 +122,7 @@ func TestWatchCountsMissingAnswers(t *testing.T) {
 	inVersions(t, func(_ *testing.T, r *rig) {
 		r.count, r.interval = 4, 4*time.Second
 		r.faults = []fault{onPong(func(_ *wire, n int) bool { return n > 2 })}
-		o := r.run((*lab).watch)
+		o := r.run((*inspector).watch)
 		o.wantLines("ping 1: 10", "ping 2: 10", "ping 3: no answer", "ping 4: no answer")
 		o.want(askPing.id, fail, "2 of 4")
 		o.want(askHold.id, skip, "")
@@ -132,7 +132,7 @@ func TestWatchCountsMissingAnswers(t *testing.T) {
 func (r *rig) watchFor(d time.Duration) outcome {
 	ctx, cancel := context.WithTimeout(r.t.Context(), d)
 	defer cancel()
-	return r.runUntil(ctx, (*lab).watch)
+	return r.runUntil(ctx, (*inspector).watch)
 }
 
 func TestWatchSumsUpAtInterrupt(t *testing.T) {

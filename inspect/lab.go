@@ -14,19 +14,19 @@ import (
 	"mqtk/internal/state"
 )
 
-// lab runs checks on one broker, and keeps the list of what must be removed afterwards.
-type lab struct {
+// inspector runs checks on one broker, and keeps the list of what must be removed afterwards.
+type inspector struct {
 	options
 	ctx     context.Context
 	streams *output.Streams
 	report  report
 
-	run       string       // a random topic level that is this run's alone
+	runID     string       // a random topic level that is this run's alone
 	limits    state.Limits // of the first connection
 	roundTrip time.Duration
-	reached   *reach
+	route     *messageRoute
 
-	undo     []func()
+	closers  []func()
 	sessions []string // throwaway ids that the broker may hold a session for
 	retained []leftover
 }
@@ -44,27 +44,27 @@ type identity struct {
 	expiry     uint32
 }
 
-// keptFor is the expiry of what a check leaves with an MQTT 5 broker, which
+// leftoverExpiry is the expiry of what a check leaves with an MQTT 5 broker, which
 // thus goes away even if the process is killed.
-const keptFor = 3600
+const leftoverExpiry = 3600
 
-func stranger() identity { return identity{id: connect.RandomID()} }
+func cleanIdentity() identity { return identity{id: connect.RandomID()} }
 
-// resident returns a throwaway identity whose session the broker is to keep.
-func (l *lab) resident() identity {
-	who := identity{connect.RandomID(), true, keptFor}
+// persistentIdentity returns a throwaway identity whose session the broker is to keep.
+func (l *inspector) persistentIdentity() identity {
+	who := identity{connect.RandomID(), true, leftoverExpiry}
 	l.sessions = append(l.sessions, who.id)
 	return who
 }
 
 func (who identity) clean() identity { return identity{id: who.id} }
 
-func (l *lab) topic(name string) string { return l.prefix + "/" + l.run + "/" + name }
+func (l *inspector) topic(name string) string { return l.prefix + "/" + l.runID + "/" + name }
 
-// moment is long enough for a packet that is on its way to arrive.
-func (l *lab) moment() time.Duration { return 150*time.Millisecond + 3*l.roundTrip }
+// grace is long enough for a packet that is on its way to arrive.
+func (l *inspector) grace() time.Duration { return 150*time.Millisecond + 3*l.roundTrip }
 
-func (l *lab) optionsFor(who identity) client.Options {
+func (l *inspector) optionsFor(who identity) client.Options {
 	o := l.client
 	o.Connect.ClientID, o.Connect.Clean, o.Connect.Will = who.id, !who.persistent, nil
 	o.Connect.Props = o.Connect.Props.Without(packet.SessionExpiry)
@@ -78,9 +78,9 @@ func (l *lab) optionsFor(who identity) client.Options {
 // handshakeGrace is how long a handshake may go on after Ctrl-C.
 const handshakeGrace = time.Second
 
-// shakeHands lets a handshake that is under way finish. Cut short, it could
+// finishHandshake lets a handshake that is under way finish. Cut short, it could
 // make a session unseen, or after the cleaning up.
-func shakeHands[T any](ctx context.Context, connect func(context.Context) (T, error)) (none T, err error) {
+func finishHandshake[T any](ctx context.Context, connect func(context.Context) (T, error)) (none T, err error) {
 	if ctx.Err() != nil {
 		return none, context.Cause(ctx)
 	}
@@ -90,32 +90,34 @@ func shakeHands[T any](ctx context.Context, connect func(context.Context) (T, er
 	return connect(lenient)
 }
 
-// start returns an ordinary client.
-func (l *lab) start(o client.Options) (*client.Client, error) {
-	return shakeHands(l.ctx, func(ctx context.Context) (*client.Client, error) { return client.Connect(ctx, o) })
+// connectClient returns an ordinary client.
+func (l *inspector) connectClient(o client.Options) (*client.Client, error) {
+	return finishHandshake(l.ctx, func(ctx context.Context) (*client.Client, error) { return client.Connect(ctx, o) })
 }
 
 // isOurs tells this run's messages from any that the broker sends unasked.
-func (l *lab) isOurs(p packet.Packet) bool {
+func (l *inspector) isOurs(p packet.Packet) bool {
 	m, ok := p.(*packet.Publish)
 	return ok && bytes.HasPrefix(m.Topic, []byte(l.topic("")))
 }
 
-// dial returns a connection whatever its CONNACK says.
-func (l *lab) dial(ctx context.Context, o client.Options) (*peer, error) {
-	conn, err := shakeHands(ctx, func(ctx context.Context) (*client.Conn, error) { return client.Dial(ctx, &o) })
+// dialRaw returns a connection whatever its CONNACK says.
+func (l *inspector) dialRaw(ctx context.Context, o client.Options) (*rawConn, error) {
+	conn, err := finishHandshake(ctx, func(ctx context.Context) (*client.Conn, error) { return client.Dial(ctx, &o) })
 	if err != nil {
 		return nil, err
 	}
-	p := newPeer(l.ctx, conn, l.patience)
-	l.atEnd(p.leave)
+	p := newRawConn(l.ctx, conn, l.wait)
+	l.closeLater(p.disconnect)
 	return p, nil
 }
 
-// connect returns a connection that the broker accepted. Its flags are for the caller to judge.
-func (l *lab) connect(who identity) (*peer, error) { return accepted(l.dial(l.ctx, l.optionsFor(who))) }
+// connectRaw returns a connection that the broker accepted. Its flags are for the caller to judge.
+func (l *inspector) connectRaw(who identity) (*rawConn, error) {
+	return accepted(l.dialRaw(l.ctx, l.optionsFor(who)))
+}
 
-func accepted(p *peer, err error) (*peer, error) {
+func accepted(p *rawConn, err error) (*rawConn, error) {
 	if err == nil && p.Connack.Code != packet.Success {
 		err = &client.RejectedError{Packet: packet.CONNACK, Reason: p.Connack.Code, Props: p.Connack.Props}
 	}
@@ -123,10 +125,12 @@ func accepted(p *peer, err error) (*peer, error) {
 }
 
 // publish sends the messages as a client of its own, and waits until they are confirmed.
-func (l *lab) publish(messages ...packet.Message) error { return l.publishAs(stranger(), messages...) }
+func (l *inspector) publish(messages ...packet.Message) error {
+	return l.publishAs(cleanIdentity(), messages...)
+}
 
-func (l *lab) publishAs(who identity, messages ...packet.Message) error {
-	c, err := l.start(l.optionsFor(who))
+func (l *inspector) publishAs(who identity, messages ...packet.Message) error {
+	c, err := l.connectClient(l.optionsFor(who))
 	if err != nil {
 		return err
 	}
@@ -143,7 +147,7 @@ func (l *lab) publishAs(who identity, messages ...packet.Message) error {
 		done <- err
 	}()
 	// A slow broker may take as long as it likes, while it gets on.
-	within := l.patienceFor(len(messages[0].Payload))
+	within := l.waitFor(len(messages[0].Payload))
 	for confirmed := int64(0); ; {
 		select {
 		case err := <-done:
@@ -154,15 +158,15 @@ func (l *lab) publishAs(who identity, messages ...packet.Message) error {
 		}
 		before := confirmed
 		if confirmed = c.Tally().Confirmed; confirmed == before {
-			return fmt.Errorf("the broker did not confirm a QoS %d message: %w within %v", messages[0].QoS, errQuiet, within.Round(time.Second))
+			return fmt.Errorf("the broker did not confirm a QoS %d message: %w within %v", messages[0].QoS, errTimeout, within.Round(time.Second))
 		}
 	}
 }
 
-// patienceFor allows for the time that a large payload takes on a slow link.
-func (l *lab) patienceFor(size int) time.Duration {
+// waitFor allows for the time that a large payload takes on a slow link.
+func (l *inspector) waitFor(size int) time.Duration {
 	const bytesPerSecond = 100_000
-	return l.patience + time.Duration(size)*time.Second/bytesPerSecond
+	return l.wait + time.Duration(size)*time.Second/bytesPerSecond
 }
 
 func message(topic string, qos byte, text string) packet.Message {
@@ -172,10 +176,10 @@ func message(topic string, qos byte, text string) packet.Message {
 const retainedText = "kept"
 
 // retain publishes a retained message that is removed at the end.
-func (l *lab) retain(who identity, topic string) error {
-	m := message(topic, min(1, l.reach().qos), retainedText)
+func (l *inspector) retain(who identity, topic string) error {
+	m := message(topic, min(1, l.messageRoute().qos), retainedText)
 	if m.Retain = true; l.client.Connect.Version == packet.V5 {
-		m.Props = m.Props.WithNumber(packet.MessageExpiry, keptFor)
+		m.Props = m.Props.WithNumber(packet.MessageExpiry, leftoverExpiry)
 	}
 	err := l.publishAs(who, m)
 	l.retained = append(l.retained, leftover{topic, err == nil || l.ctx.Err() != nil})
@@ -183,19 +187,19 @@ func (l *lab) retain(who identity, topic string) error {
 }
 
 // pause ends early at Ctrl-C.
-func (l *lab) pause(d time.Duration) {
+func (l *inspector) pause(d time.Duration) {
 	select {
 	case <-time.After(d):
 	case <-l.ctx.Done():
 	}
 }
 
-func (l *lab) atEnd(undo func()) { l.undo = append(l.undo, undo) }
+func (l *inspector) closeLater(undo func()) { l.closers = append(l.closers, undo) }
 
 // closeSince ends the connections that were made after the first n.
-func (l *lab) closeSince(n int) {
-	for _, undo := range slices.Backward(l.undo[n:]) {
+func (l *inspector) closeSince(n int) {
+	for _, undo := range slices.Backward(l.closers[n:]) {
 		undo()
 	}
-	l.undo = l.undo[:n]
+	l.closers = l.closers[:n]
 }

@@ -18,7 +18,7 @@ const highestQueue = 200_000
 var (
 	askPayload = question{"broker.payload_limit", "a payload that is too large is refused, not dropped", rule{"§3.3.4", "§3.2.2.3.6"},
 		"publishers are told that all is well; keep payloads within this, or raise the limit (message_size_limit in mosquitto)"}
-	askQueueLimit = question{"broker.queue_limit", "no acknowledged message is dropped from a queue", everywhere("§4.1"), queueLimitHint}
+	askQueueLimit = question{"broker.queue_limit", "no acknowledged message is dropped from a queue", inAllVersions("§4.1"), queueLimitHint}
 )
 
 // largestFitting doubles and then halves its way to the largest size up to most that fits. 1 is known to.
@@ -40,32 +40,32 @@ func largestFitting(most int, fits func(size int) (bool, error)) (int, error) {
 	return good, nil
 }
 
-func (l *lab) findLargestPayload() (answer, error) {
-	if err := l.need(0); err != nil {
+func (l *inspector) findLargestPayload() (answer, error) {
+	if err := l.requireQoS(0); err != nil {
 		return answer{}, err
 	}
-	topic, qos := l.topic("size"), min(1, l.reach().qos)
+	topic, qos := l.topic("size"), min(1, l.messageRoute().qos)
 	var silent bool
 	var refusal error
 	largest, err := largestFitting(l.maxPayload, func(size int) (bool, error) {
 		l.streams.Progress("trying a payload of " + output.Count(size, "byte"))
-		defer l.closeSince(len(l.undo))
-		in, err := l.listen(stranger(), qos, topic)
+		defer l.closeSince(len(l.closers))
+		in, err := l.listen(cleanIdentity(), qos, topic)
 		if err != nil {
 			return false, err
 		}
 		// The message after it shows when to stop waiting for one that was dropped.
 		err = l.publish(message(topic, qos, strings.Repeat("x", size)), message(topic, qos, "."))
-		if isUnreachable(err) || errors.Is(err, errQuiet) || l.ctx.Err() != nil {
+		if isUnreachable(err) || errors.Is(err, errTimeout) || l.ctx.Err() != nil {
 			return false, err
 		} else if err != nil {
 			silent, refusal = false, err
 			return false, nil
 		}
-		got, err := in.collect(l.patienceFor(size), func(got []letter) bool { return count(got, ".") > 0 })
-		came := slices.ContainsFunc(got, func(l letter) bool { return l.size == size })
+		got, err := in.collect(l.waitFor(size), func(got []received) bool { return count(got, ".") > 0 })
+		came := slices.ContainsFunc(got, func(l received) bool { return l.size == size })
 		if !came && count(got, ".") == 0 {
-			return false, cmp.Or(err, fmt.Errorf("after a payload of %d bytes, %w", size, errQuiet))
+			return false, cmp.Or(err, fmt.Errorf("after a payload of %d bytes, %w", size, errTimeout))
 		}
 		silent = silent || !came
 		return came, err
@@ -76,29 +76,29 @@ func (l *lab) findLargestPayload() (answer, error) {
 	l.report.Limits.Payload = &bound{largest, largest == l.maxPayload}
 	switch _, announced := errors.AsType[*state.LimitError](refusal); {
 	case largest == l.maxPayload:
-		return skip.f("no limit was reached at %d bytes", largest).try("--max-payload looks further"), nil
+		return skip.because("no limit was reached at %d bytes", largest).withHint("--max-payload looks further"), nil
 	case silent:
-		return warn.f("above %d bytes, a message is acknowledged and dropped", largest), nil
+		return warn.because("above %d bytes, a message is acknowledged and dropped", largest), nil
 	case announced:
-		return pass.f("%d bytes fit into the Maximum Packet Size of %d", largest, l.limits.MaxPacket), nil
+		return pass.because("%d bytes fit into the Maximum Packet Size of %d", largest, l.limits.MaxPacket), nil
 	case l.limits.MaxPacket < packet.MaxSize:
-		return warn.f("above %d bytes it refuses, though its Maximum Packet Size is %d", largest, l.limits.MaxPacket).try("keep payloads within this"), nil
+		return warn.because("above %d bytes it refuses, though its Maximum Packet Size is %d", largest, l.limits.MaxPacket).withHint("keep payloads within this"), nil
 	}
-	return pass.f("above %d bytes, the broker refuses or hangs up", largest), nil
+	return pass.because("above %d bytes, the broker refuses or hangs up", largest), nil
 }
 
-func (l *lab) findQueueLimit() (answer, error) {
+func (l *inspector) findQueueLimit() (answer, error) {
 	d, err := l.queue(1, l.maxQueue)
 	if err != nil {
 		return answer{}, err
 	}
 	l.report.Limits.Queue = &bound{d.distinct, d.distinct == d.sent}
 	if d.distinct == d.sent {
-		return pass.f("all %d came back", d.sent), nil
+		return pass.because("all %d came back", d.sent), nil
 	}
 	kept := fmt.Sprint(d.distinct)
 	if d.kept() != "" {
 		kept = "the " + d.kept() + " " + kept
 	}
-	return warn.f("it acknowledged %d, kept %s, and dropped the rest silently", d.sent, kept), nil
+	return warn.because("it acknowledged %d, kept %s, and dropped the rest silently", d.sent, kept), nil
 }

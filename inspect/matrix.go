@@ -20,7 +20,7 @@ var matrix = []struct {
 }{
 	{question{"session.clean_start", "Session Present 0 after a clean start", askClean.rule, brokerFault},
 		"clean start", true, false},
-	{question{"session.first", "Session Present 0 when there is no session", everywhere("MQTT-3.2.2-3"), brokerFault},
+	{question{"session.first", "Session Present 0 when there is no session", inAllVersions("MQTT-3.2.2-3"), brokerFault},
 		"first persistent connect", false, false},
 	{question{"session.resume", "Session Present 1 when a session is resumed", rule{"MQTT-3.2.2-2", "MQTT-3.2.2-3"}, notKeptHint},
 		"resume", false, true},
@@ -32,7 +32,7 @@ var matrix = []struct {
 
 var errNoExpiry = errors.New("the broker grants a session expiry of 0, so it keeps no sessions")
 
-func (l *lab) checkMatrix() {
+func (l *inspector) checkMatrix() {
 	var who identity
 	var blocked error
 	switch {
@@ -41,7 +41,7 @@ func (l *lab) checkMatrix() {
 	case l.client.Connect.Version == packet.V31:
 		blocked = errNoFlags
 	default:
-		who = l.resident()
+		who = l.persistentIdentity()
 	}
 	for _, row := range matrix {
 		l.ask(row.question, func() (answer, error) {
@@ -52,7 +52,7 @@ func (l *lab) checkMatrix() {
 			if row.clean {
 				as = who.clean()
 			}
-			p, err := l.connect(as)
+			p, err := l.connectRaw(as)
 			if blocked = err; err != nil {
 				return answer{}, err
 			}
@@ -71,9 +71,9 @@ func (l *lab) checkMatrix() {
 				blocked = errNotResumed
 			}
 			if present != row.present {
-				return fail.f("Session Present %s", output.Bit(present)), nil
+				return fail.because("Session Present %s", output.Bit(present)), nil
 			}
-			return pass.f("%s: Session Present %s", row.step, output.Bit(present)), nil
+			return pass.because("%s: Session Present %s", row.step, output.Bit(present)), nil
 		})
 	}
 }

@@ -7,8 +7,8 @@ import (
 	"mqtk/internal/exit"
 )
 
-// reach is how far messages get, from a publisher to a subscriber, under the topic prefix.
-type reach struct {
+// messageRoute is how far messages get, from a publisher to a subscriber, under the topic prefix.
+type messageRoute struct {
 	qos      byte  // the highest that arrives as such
 	granted  byte  // to a subscription that asks for 2
 	above    error // why the next QoS does not work
@@ -17,21 +17,21 @@ type reach struct {
 
 const prefixHint = "name topics that this user may publish and subscribe to with --topic-prefix"
 
-// reach tries each QoS once. That tells a check which the access rules prevent,
+// messageRoute tries each QoS once. That tells a check which the access rules prevent,
 // as they may in silence, from one that fails.
-func (l *lab) reach() *reach {
-	if l.reached == nil {
-		defer l.closeSince(len(l.undo))
-		l.reached = l.tryEachQoS()
+func (l *inspector) messageRoute() *messageRoute {
+	if l.route == nil {
+		defer l.closeSince(len(l.closers))
+		l.route = l.tryEachQoS()
 	}
-	return l.reached
+	return l.route
 }
 
-func (l *lab) tryEachQoS() *reach {
-	r, topic := new(reach), l.topic("reach")
-	in, err := l.listen(stranger(), 2, topic)
-	if errors.Is(err, errQuiet) { // some brokers ignore a request for QoS 2
-		in, err = l.listen(stranger(), 1, topic)
+func (l *inspector) tryEachQoS() *messageRoute {
+	r, topic := new(messageRoute), l.topic("reach")
+	in, err := l.listen(cleanIdentity(), 2, topic)
+	if errors.Is(err, errTimeout) { // some brokers ignore a request for QoS 2
+		in, err = l.listen(cleanIdentity(), 1, topic)
 	}
 	if err == nil {
 		r.granted = in.granted
@@ -60,12 +60,12 @@ func (l *lab) tryEachQoS() *reach {
 }
 
 // deliver returns nil if a message published at one QoS arrives with at least another.
-func (l *lab) deliver(in *inbox, topic string, qos, least byte) error {
+func (l *inspector) deliver(in *inbox, topic string, qos, least byte) error {
 	text := fmt.Sprintf("QoS %d for %d", qos, least)
 	if err := l.publish(message(topic, qos, text)); err != nil {
 		return err
 	}
-	got, came, err := in.until(text)
+	got, came, err := in.collectUntil(text)
 	switch {
 	case err != nil:
 		return err
@@ -77,9 +77,9 @@ func (l *lab) deliver(in *inbox, topic string, qos, least byte) error {
 	return nil
 }
 
-// need says why messages of that QoS cannot be used in a check.
-func (l *lab) need(qos byte) error {
-	switch r := l.reach(); {
+// requireQoS says why messages of that QoS cannot be used in a check.
+func (l *inspector) requireQoS(qos byte) error {
+	switch r := l.messageRoute(); {
 	case r.noTopics != nil:
 		return r.noTopics
 	case qos > r.qos:

@@ -12,17 +12,17 @@ import (
 	"mqtk/internal/state"
 )
 
-// errQuiet is a wait that ran out on a connection that is still open.
-var errQuiet = errors.New("nothing came")
+// errTimeout is a wait that ran out on a connection that is still open.
+var errTimeout = errors.New("nothing came")
 
-// ended is a connection that the broker closed, or that broke.
-type ended struct {
+// closedError is a connection that the broker closed, or that broke.
+type closedError struct {
 	at    time.Time
 	cause error
 }
 
-func (e *ended) Error() string { return "the connection ended: " + e.cause.Error() }
-func (e *ended) Unwrap() error { return e.cause }
+func (e *closedError) Error() string { return "the connection ended: " + e.cause.Error() }
+func (e *closedError) Unwrap() error { return e.cause }
 
 // arrival is a packet and the moment at which it was read.
 type arrival struct {
@@ -30,17 +30,17 @@ type arrival struct {
 	at time.Time
 }
 
-// peer is a connection on which a check makes every move itself: it
+// rawConn is a connection on which a check makes every move itself: it
 // acknowledges nothing and pings nobody. Each wait is bounded.
-type peer struct {
+type rawConn struct {
 	*client.Conn
 	limits   state.Limits
 	ctx      context.Context
-	patience time.Duration
+	wait     time.Duration
 	arrivals chan arrival
-	over     chan struct{}
-	end      ended     // valid once over is closed
-	backlog  []arrival // what came while something else was awaited
+	closed   chan struct{}
+	end      closedError // valid once over is closed
+	backlog  []arrival   // what came while something else was awaited
 	lastID   uint16
 	lastSent time.Time
 }
@@ -48,14 +48,14 @@ type peer struct {
 // maxBacklog bounds what a flooding broker can make a peer hold.
 const maxBacklog = 2048
 
-func newPeer(ctx context.Context, conn *client.Conn, patience time.Duration) *peer {
-	p := &peer{
-		Conn: conn, limits: state.Negotiate(&conn.Sent, &conn.Connack, 0), ctx: ctx, patience: patience,
-		arrivals: make(chan arrival, 64), over: make(chan struct{}), lastSent: time.Now(),
+func newRawConn(ctx context.Context, conn *client.Conn, patience time.Duration) *rawConn {
+	p := &rawConn{
+		Conn: conn, limits: state.Negotiate(&conn.Sent, &conn.Connack, 0), ctx: ctx, wait: patience,
+		arrivals: make(chan arrival, 64), closed: make(chan struct{}), lastSent: time.Now(),
 	}
 	go func() {
 		defer close(p.arrivals)
-		defer close(p.over)
+		defer close(p.closed)
 		for {
 			got, err := conn.Receive()
 			now := time.Now()
@@ -63,7 +63,7 @@ func newPeer(ctx context.Context, conn *client.Conn, patience time.Duration) *pe
 				err = &client.RejectedError{Packet: packet.DISCONNECT, Reason: farewell.Reason, Props: slices.Clone(farewell.Props)}
 			}
 			if err != nil {
-				p.end = ended{now, err}
+				p.end = closedError{now, err}
 				conn.Close()
 				return
 			}
@@ -74,14 +74,14 @@ func newPeer(ctx context.Context, conn *client.Conn, patience time.Duration) *pe
 }
 
 // send leaves a failure for the next wait to find, which knows what the broker said last.
-func (p *peer) send(out packet.Packet) {
-	defer time.AfterFunc(p.patience, p.Close).Stop()
+func (p *rawConn) send(out packet.Packet) {
+	defer time.AfterFunc(p.wait, p.Close).Stop()
 	p.lastSent = time.Now()
 	_ = p.Send(out)
 }
 
 // await returns the first packet that matches. The others stay for later waits.
-func (p *peer) await(within time.Duration, match func(packet.Packet) bool) (arrival, error) {
+func (p *rawConn) await(within time.Duration, match func(packet.Packet) bool) (arrival, error) {
 	if i := slices.IndexFunc(p.backlog, func(a arrival) bool { return match(a.Packet) }); i >= 0 {
 		found := p.backlog[i]
 		p.backlog = slices.Delete(p.backlog, i, i+1)
@@ -99,7 +99,7 @@ func (p *peer) await(within time.Duration, match func(packet.Packet) bool) (arri
 				p.backlog = append(p.backlog, a)
 			}
 		case <-timeout:
-			return arrival{}, fmt.Errorf("%w within %v", errQuiet, within)
+			return arrival{}, fmt.Errorf("%w within %v", errTimeout, within)
 		case <-p.ctx.Done():
 			return arrival{}, context.Cause(p.ctx)
 		}
@@ -111,10 +111,10 @@ func ofType(t packet.Type) func(packet.Packet) bool {
 }
 
 // idle lets time pass, and returns nil if the connection has outlasted it.
-func (p *peer) idle(d time.Duration) error {
+func (p *rawConn) idle(d time.Duration) error {
 	for timeout := time.Now().Add(d); ; {
 		// What comes meanwhile is of no interest, and is not acknowledged.
-		if _, err := p.await(time.Until(timeout), func(packet.Packet) bool { return true }); errors.Is(err, errQuiet) {
+		if _, err := p.await(time.Until(timeout), func(packet.Packet) bool { return true }); errors.Is(err, errTimeout) {
 			return nil
 		} else if err != nil || time.Now().After(timeout) {
 			return err
@@ -122,9 +122,9 @@ func (p *peer) idle(d time.Duration) error {
 	}
 }
 
-func (p *peer) isOpen() bool {
+func (p *rawConn) isOpen() bool {
 	select {
-	case <-p.over:
+	case <-p.closed:
 		return false
 	default:
 		return true
@@ -132,36 +132,38 @@ func (p *peer) isOpen() bool {
 }
 
 // expect waits for a packet of one type, which is T.
-func expect[T packet.Packet](p *peer, t packet.Type) (T, error) {
-	return expectSuch[T](p, t, ofType(t))
+func expect[T packet.Packet](p *rawConn, t packet.Type) (T, error) {
+	return expectMatching[T](p, t, ofType(t))
 }
 
-func expectSuch[T packet.Packet](p *peer, t packet.Type, match func(packet.Packet) bool) (T, error) {
-	a, err := p.await(p.patience, match)
-	if errors.Is(err, errQuiet) {
-		err = &missing{t, p.patience}
+func expectMatching[T packet.Packet](p *rawConn, t packet.Type, match func(packet.Packet) bool) (T, error) {
+	a, err := p.await(p.wait, match)
+	if errors.Is(err, errTimeout) {
+		err = &missingPacketError{t, p.wait}
 	}
 	got, _ := a.Packet.(T)
 	return got, err
 }
 
-// missing is [errQuiet] for a packet that was due.
-type missing struct {
+// missingPacketError is [errTimeout] for a packet that was due.
+type missingPacketError struct {
 	want   packet.Type
 	within time.Duration
 }
 
-func (m *missing) Error() string { return fmt.Sprintf("no %v came within %v", m.want, m.within) }
-func (m *missing) Unwrap() error { return errQuiet }
+func (m *missingPacketError) Error() string {
+	return fmt.Sprintf("no %v came within %v", m.want, m.within)
+}
+func (m *missingPacketError) Unwrap() error { return errTimeout }
 
 // ping returns the time of a round trip.
-func (p *peer) ping() (time.Duration, error) {
+func (p *rawConn) ping() (time.Duration, error) {
 	p.send(&packet.Pingreq{})
-	pong, err := p.await(p.patience, ofType(packet.PINGRESP))
+	pong, err := p.await(p.wait, ofType(packet.PINGRESP))
 	return max(0, pong.at.Sub(p.lastSent)), err
 }
 
-func (p *peer) subscribe(filter string, qos byte) error {
+func (p *rawConn) subscribe(filter string, qos byte) error {
 	p.lastID++
 	request := &packet.Subscribe{ID: p.lastID, Subscriptions: []packet.Subscription{{Filter: filter, QoS: qos}}}
 	if err := p.limits.CheckSubscribe(request); err != nil {
@@ -178,10 +180,10 @@ func (p *peer) subscribe(filter string, qos byte) error {
 	return nil
 }
 
-// leave disconnects, and waits until the broker has seen that. It may be called twice.
-func (p *peer) leave() { p.leaveWith(&packet.Disconnect{}) }
+// disconnect disconnects, and waits until the broker has seen that. It may be called twice.
+func (p *rawConn) disconnect() { p.disconnectWith(&packet.Disconnect{}) }
 
-func (p *peer) leaveWith(farewell *packet.Disconnect) {
+func (p *rawConn) disconnectWith(farewell *packet.Disconnect) {
 	p.Part(farewell)
 	for range p.arrivals { // Part closes the connection if the broker does not
 	}

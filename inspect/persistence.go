@@ -23,59 +23,59 @@ var (
 )
 
 // persistence is mqtk inspect session.
-func (l *lab) persistence() error {
-	if _, err := l.greet(); err != nil {
+func (l *inspector) persistence() error {
+	if _, err := l.connectFirst(); err != nil {
 		return err
 	}
 	l.closeSince(0)
 	expiry := l.startExpiry() // its wait passes while the others run
 	l.checkMatrix()
-	l.askOfSessions(askSubscriptions, 0, l.subscriptionsSurvive)
+	l.askWithSessions(askSubscriptions, 0, l.subscriptionsSurvive)
 	l.checkQueue(1)
 	l.checkQueue(2)
 	l.findQueuedQoS0()
-	l.askOfSessions(askResend, 1, l.resendsPublish)
-	l.askOfSessions(askRelease, 2, l.resendsPubrel)
-	l.askOfSessions(askOnce, 2, l.deliversOnce)
-	l.askOfSessions(askDiscards, 1, l.cleanStartDiscards)
-	l.askOfSessions(askOutlives, 0, l.retainedOutlives)
+	l.askWithSessions(askResend, 1, l.resendsPublish)
+	l.askWithSessions(askRelease, 2, l.resendsPubrel)
+	l.askWithSessions(askOnce, 2, l.deliversOnce)
+	l.askWithSessions(askDiscards, 1, l.cleanStartDiscards)
+	l.askWithSessions(askOutlives, 0, l.retainedOutlives)
 	l.ask(askTakeover, l.takeover)
 	l.ask(askExpiry, expiry)
 	return nil
 }
 
-// askOfSessions is [lab.ask] for a check that needs throwaway sessions, and messages at a QoS.
-func (l *lab) askOfSessions(q question, qos byte, run func() (answer, error)) {
+// askWithSessions is [lab.ask] for a check that needs throwaway sessions, and messages at a QoS.
+func (l *inspector) askWithSessions(q question, qos byte, run func() (answer, error)) {
 	l.ask(q, func() (answer, error) {
-		if err := l.needSessions(qos); err != nil {
+		if err := l.requireSessions(qos); err != nil {
 			return answer{}, err
 		}
 		return run()
 	})
 }
 
-func (l *lab) needSessions(qos byte) error {
+func (l *inspector) requireSessions(qos byte) error {
 	if l.ownID {
 		return errOwnID
 	} else if l.losesSessions() {
 		return errNotResumed
 	}
-	return l.need(qos)
+	return l.requireQoS(qos)
 }
 
 // losesSessions is what the matrix found. That a session is gone then shows nothing.
-func (l *lab) losesSessions() bool {
+func (l *inspector) losesSessions() bool {
 	return l.report.Session != nil && l.report.Session.Verdict == state.Lost
 }
 
-// settleIn returns an absent client whose session has a subscription.
-func (l *lab) settleIn(topic string, qos byte) (identity, error) {
-	who := l.resident()
-	p, err := l.connect(who)
+// createSession returns an absent client whose session has a subscription.
+func (l *inspector) createSession(topic string, qos byte) (identity, error) {
+	who := l.persistentIdentity()
+	p, err := l.connectRaw(who)
 	if err != nil {
 		return who, err
 	}
-	defer p.leave()
+	defer p.disconnect()
 	if p.limits.Expiry == 0 {
 		return who, errNoExpiry
 	}
@@ -84,17 +84,17 @@ func (l *lab) settleIn(topic string, qos byte) (identity, error) {
 }
 
 // resume connects as a client whose session must be there for a check to mean anything.
-func (l *lab) resume(who identity) (*inbox, error) {
+func (l *inspector) resume(who identity) (*inbox, error) {
 	in, err := l.listen(who, 0)
-	if err == nil && !in.present && l.client.Connect.Version != packet.V31 {
+	if err == nil && !in.sessionPresent && l.client.Connect.Version != packet.V31 {
 		err = errNotResumed
 	}
 	return in, err
 }
 
-func (l *lab) subscriptionsSurvive() (answer, error) {
-	topic, qos := l.topic("subscription"), min(1, l.reach().qos)
-	who, err := l.settleIn(topic, qos)
+func (l *inspector) subscriptionsSurvive() (answer, error) {
+	topic, qos := l.topic("subscription"), min(1, l.messageRoute().qos)
+	who, err := l.createSession(topic, qos)
 	if err != nil {
 		return answer{}, err
 	}
@@ -105,19 +105,19 @@ func (l *lab) subscriptionsSurvive() (answer, error) {
 	return l.stillSubscribed(in, topic, qos)
 }
 
-func (l *lab) stillSubscribed(in *inbox, topic string, qos byte) (answer, error) {
+func (l *inspector) stillSubscribed(in *inbox, topic string, qos byte) (answer, error) {
 	if err := l.publish(message(topic, qos, "live")); err != nil {
 		return answer{}, err
 	}
-	if _, came, err := in.until("live"); !came {
-		return fail.f("a new message did not arrive within %v", l.patience), err
+	if _, came, err := in.collectUntil("live"); !came {
+		return fail.because("a new message did not arrive within %v", l.wait), err
 	}
-	return pass.f("a new message arrived with no SUBSCRIBE"), nil
+	return pass.because("a new message arrived with no SUBSCRIBE"), nil
 }
 
-func (l *lab) cleanStartDiscards() (answer, error) {
+func (l *inspector) cleanStartDiscards() (answer, error) {
 	old, fresh := l.topic("old"), l.topic("fresh")
-	who, err := l.settleIn(old, 1)
+	who, err := l.createSession(old, 1)
 	if err == nil {
 		err = l.publish(message(old, 1, "queued"))
 	}
@@ -131,31 +131,31 @@ func (l *lab) cleanStartDiscards() (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
-	got, err := in.through("end")
+	got, err := in.collectPast("end")
 	switch {
 	case count(got, "queued") > 0:
-		return fail.f("a message queued for the old session arrived"), nil
+		return fail.because("a message queued for the old session arrived"), nil
 	case count(got, "live") > 0:
-		return fail.f("the old session's subscription still delivers"), nil
+		return fail.because("the old session's subscription still delivers"), nil
 	}
-	return pass.f("nothing of the old session arrived"), err
+	return pass.because("nothing of the old session arrived"), err
 }
 
 // isRetained reports whether a new subscriber gets what [lab.retain] published.
-func (l *lab) isRetained(topic string) (bool, error) {
-	in, err := l.listen(stranger(), 0, topic)
+func (l *inspector) isRetained(topic string) (bool, error) {
+	in, err := l.listen(cleanIdentity(), 0, topic)
 	if err != nil {
 		return false, err
 	}
-	defer in.leave()
-	_, came, err := in.until(retainedText)
+	defer in.disconnect()
+	_, came, err := in.collectUntil(retainedText)
 	return came, err
 }
 
 var errNotRetained = errors.New("the broker does not keep retained messages")
 
 // keepRetained returns nil once the broker is seen to hold a retained message from who.
-func (l *lab) keepRetained(who identity, topic string) error {
+func (l *inspector) keepRetained(who identity, topic string) error {
 	if !l.limits.Retain {
 		return errNotRetained
 	}
@@ -168,39 +168,39 @@ func (l *lab) keepRetained(who identity, topic string) error {
 	return errNotRetained
 }
 
-func (l *lab) retainedOutlives() (answer, error) {
-	who, topic := l.resident(), l.topic("retained")
+func (l *inspector) retainedOutlives() (answer, error) {
+	who, topic := l.persistentIdentity(), l.topic("retained")
 	if err := l.keepRetained(who, topic); err != nil {
 		return answer{}, err
 	}
-	p, err := l.connect(who.clean())
+	p, err := l.connectRaw(who.clean())
 	if err != nil {
 		return answer{}, err
 	}
-	p.leave()
+	p.disconnect()
 	if kept, err := l.isRetained(topic); !kept {
-		return fail.f("it went when the session was discarded"), err
+		return fail.because("it went when the session was discarded"), err
 	}
-	return pass.f("it was there after the session was discarded"), nil
+	return pass.because("it was there after the session was discarded"), nil
 }
 
-func (l *lab) takeover() (answer, error) {
-	who := stranger()
-	first, err := l.connect(who)
+func (l *inspector) takeover() (answer, error) {
+	who := cleanIdentity()
+	first, err := l.connectRaw(who)
 	if err == nil {
-		_, err = l.connect(who)
+		_, err = l.connectRaw(who)
 	}
 	if err != nil {
 		return answer{}, err
 	}
-	err = first.idle(l.patience)
-	switch _, closed := errors.AsType[*ended](err); {
+	err = first.idle(l.wait)
+	switch _, closed := errors.AsType[*closedError](err); {
 	case takenOver(err):
-		return pass.f("the first got DISCONNECT, Session taken over"), nil
+		return pass.because("the first got DISCONNECT, Session taken over"), nil
 	case closed:
-		return pass.f("the first was closed, and not told why"), nil
+		return pass.because("the first was closed, and not told why"), nil
 	}
-	return fail.f("the first was still open after %v", l.patience), err
+	return fail.because("the first was still open after %v", l.wait), err
 }
 
 const (
@@ -211,7 +211,7 @@ const (
 
 // startExpiry leaves sessions to expire, and returns the check that comes back for
 // them. Looking at one renews it, so a second look needs a second session.
-func (l *lab) startExpiry() func() (answer, error) {
+func (l *inspector) startExpiry() func() (answer, error) {
 	var sessions [2]identity
 	leave := func(who *identity) error {
 		switch {
@@ -220,13 +220,13 @@ func (l *lab) startExpiry() func() (answer, error) {
 		case l.client.Connect.Version != packet.V5:
 			return errors.New("only MQTT 5 has a session expiry")
 		}
-		*who = l.resident()
+		*who = l.persistentIdentity()
 		who.expiry = uint32(shortExpiry / time.Second)
-		p, err := l.connect(*who)
+		p, err := l.connectRaw(*who)
 		if err != nil {
 			return err
 		}
-		defer p.leave()
+		defer p.disconnect()
 		if p.limits.Expiry != who.expiry {
 			return errors.New("the broker sets its own session expiry, " + output.Expiry(p.limits.Expiry))
 		}
@@ -245,17 +245,17 @@ func (l *lab) startExpiry() func() (answer, error) {
 			return answer{}, errNotResumed
 		}
 		for look, who := range sessions {
-			l.pause(time.Until(left.Add(shortExpiry + expirySlack + time.Duration(look)*2*l.patience)))
-			switch p, err := l.connect(who); {
+			l.pause(time.Until(left.Add(shortExpiry + expirySlack + time.Duration(look)*2*l.wait)))
+			switch p, err := l.connectRaw(who); {
 			case err != nil:
 				return answer{}, err
 			case p.Connack.SessionPresent():
 			case look == 0:
-				return pass.f("with an expiry of %v, it was gone after %s", shortExpiry, output.Brief(time.Since(left))), nil
+				return pass.because("with an expiry of %v, it was gone after %s", shortExpiry, output.Brief(time.Since(left))), nil
 			default:
-				return warn.f("with an expiry of %v, it went late, but within %s", shortExpiry, output.Brief(time.Since(left))), nil
+				return warn.because("with an expiry of %v, it went late, but within %s", shortExpiry, output.Brief(time.Since(left))), nil
 			}
 		}
-		return fail.f("with an expiry of %v, it was still there after %s", shortExpiry, output.Brief(time.Since(left))), nil
+		return fail.because("with an expiry of %v, it was still there after %s", shortExpiry, output.Brief(time.Since(left))), nil
 	}
 }

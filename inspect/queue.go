@@ -17,7 +17,7 @@ type delivery struct {
 	first, last                          int // the lowest and highest number
 }
 
-func tally(sent int, got []letter) delivery {
+func countDelivery(sent int, got []received) delivery {
 	d, seen := delivery{sent: sent, first: sent, last: -1}, make([]bool, sent)
 	for _, l := range got {
 		switch n, err := strconv.Atoi(l.text); {
@@ -56,9 +56,9 @@ func numbered(topic string, qos byte, n int) []packet.Message {
 }
 
 // queue has n messages wait for an absent client, and sees what it gets.
-func (l *lab) queue(qos byte, n int) (delivery, error) {
+func (l *inspector) queue(qos byte, n int) (delivery, error) {
 	topic := l.topic(fmt.Sprintf("queue/%d/%d", qos, n))
-	who, err := l.settleIn(topic, qos)
+	who, err := l.createSession(topic, qos)
 	if err == nil {
 		err = l.publish(numbered(topic, qos, n)...)
 	}
@@ -74,16 +74,16 @@ func (l *lab) queue(qos byte, n int) (delivery, error) {
 
 // drain collects n numbered messages, for as long as new ones come.
 func (in *inbox) drain(n int) (delivery, error) {
-	var got []letter
+	var got []received
 	awaited := make(map[string]bool, n)
 	for i := range n {
 		awaited[strconv.Itoa(i)] = true
 	}
-	hasNew := func(letters []letter) bool {
-		return slices.ContainsFunc(letters, func(l letter) bool { return awaited[l.text] })
+	hasNew := func(letters []received) bool {
+		return slices.ContainsFunc(letters, func(l received) bool { return awaited[l.text] })
 	}
-	for moved := true; moved && len(awaited) > 0 && len(got) < maxLetters; {
-		more, err := in.collect(in.lab.patience, hasNew)
+	for moved := true; moved && len(awaited) > 0 && len(got) < maxReceived; {
+		more, err := in.collect(in.inspector.wait, hasNew)
 		if err != nil {
 			return delivery{}, err
 		}
@@ -92,43 +92,43 @@ func (in *inbox) drain(n int) (delivery, error) {
 			delete(awaited, l.text)
 		}
 	}
-	more, err := in.stragglers()
-	return tally(n, append(got, more...)), err
+	more, err := in.collectLate()
+	return countDelivery(n, append(got, more...)), err
 }
 
 const queueLimitHint = "a client that is away for long loses messages, and nobody is told; " +
 	"raise the broker's queue limit (max_queued_messages in mosquitto)"
 
-func (l *lab) checkQueue(qos byte) {
+func (l *inspector) checkQueue(qos byte) {
 	complete := question{fmt.Sprint("session.queue_qos", qos), fmt.Sprintf("all QoS %d messages queue for an absent client", qos),
 		rule{"MQTT-3.1.2-5", "MQTT-4.5.0-1"}, "this broker loses messages that it has acknowledged; look for a queue or in-flight limit, or use another"}
 	ordered := question{fmt.Sprint("session.order_qos", qos), fmt.Sprintf("queued QoS %d messages keep their order", qos),
 		rule{"MQTT-4.6.0-6", "MQTT-4.6.0-5"}, "put a sequence number into each message, or use another broker"}
 
 	var d delivery
-	l.askOfSessions(complete, qos, func() (a answer, err error) {
+	l.askWithSessions(complete, qos, func() (a answer, err error) {
 		if d, err = l.queue(qos, queueSample); err != nil {
 			return a, err
 		}
 		return l.judgeQueue(qos, d)
 	})
-	l.askOfSessions(ordered, qos, func() (answer, error) {
+	l.askWithSessions(ordered, qos, func() (answer, error) {
 		switch {
 		case d.distinct < 2:
-			return skip.f("too few messages came back to tell"), nil
+			return skip.because("too few messages came back to tell"), nil
 		case d.outOfOrder > 0:
-			return fail.f("%d of %d came after a later one", d.outOfOrder, d.distinct), nil
+			return fail.because("%d of %d came after a later one", d.outOfOrder, d.distinct), nil
 		}
-		return pass.f("%d came in order", d.distinct), nil
+		return pass.because("%d came in order", d.distinct), nil
 	})
 }
 
-func (l *lab) judgeQueue(qos byte, d delivery) (answer, error) {
+func (l *inspector) judgeQueue(qos byte, d delivery) (answer, error) {
 	switch {
 	case qos == 2 && d.repeated > 0:
-		return fail.f("%d of %d came twice", d.repeated, d.sent).try("QoS 2 is not exactly once here; have subscribers drop repeats"), nil
+		return fail.because("%d of %d came twice", d.repeated, d.sent).withHint("QoS 2 is not exactly once here; have subscribers drop repeats"), nil
 	case d.distinct == d.sent:
-		return pass.f("%d of %d came back", d.distinct, d.sent), nil
+		return pass.because("%d of %d came back", d.distinct, d.sent), nil
 	case d.kept() == "oldest", d.kept() == "newest" && d.distinct > 1: // the last alone is each overwriting the one before
 		// A limit is the operator's right. It is one only if that many do fit.
 		again, err := l.queue(qos, d.distinct)
@@ -136,25 +136,25 @@ func (l *lab) judgeQueue(qos byte, d delivery) (answer, error) {
 			return answer{}, err
 		} else if again.distinct == again.sent {
 			l.report.session().QueueLimit = &d.distinct
-			return warn.f("the queue holds %d; of %[3]d, the %[2]s %[1]d came back", d.distinct, d.kept(), d.sent).try(queueLimitHint), nil
+			return warn.because("the queue holds %d; of %[3]d, the %[2]s %[1]d came back", d.distinct, d.kept(), d.sent).withHint(queueLimitHint), nil
 		}
 	}
-	return fail.f("%d of %d came back", d.distinct, d.sent), nil
+	return fail.because("%d of %d came back", d.distinct, d.sent), nil
 }
 
 // findQueuedQoS0 is no check, since a broker may do either.
-func (l *lab) findQueuedQoS0() {
-	if l.needSessions(1) != nil {
+func (l *inspector) findQueuedQoS0() {
+	if l.requireSessions(1) != nil {
 		return
 	}
-	defer l.closeSince(len(l.undo))
+	defer l.closeSince(len(l.closers))
 	topic := l.topic("queue/0")
-	who, err := l.settleIn(topic, 1)
+	who, err := l.createSession(topic, 1)
 	if err != nil || l.publish(message(topic, 0, "at most once"), message(topic, 1, "end")) != nil {
 		return
 	}
 	if in, err := l.resume(who); err == nil {
-		if got, err := in.through("end"); err == nil {
+		if got, err := in.collectPast("end"); err == nil {
 			l.report.session().QueuesQoS0 = new(count(got, "at most once") > 0)
 		}
 	}

@@ -99,7 +99,7 @@ func TestTimingIsAnObjectOfMilliseconds(t *testing.T) {
 }
 
 func TestRefusalGetsItsFullReport(t *testing.T) {
-	inModes(t, func(t *testing.T, mode func(*lab) error) {
+	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		inVersions(t, func(t *testing.T, r *rig) {
 			r.faults = append(denyLogin(everyone), claimSession(everyone))
 			o := r.run(mode)
@@ -117,7 +117,7 @@ func TestOnlyAFailureSetsTheExitCode(t *testing.T) {
 		inVersions(t, func(t *testing.T, r *rig) {
 			r.faults, r.json = []fault{enforceKeepAlive(k)}, true
 			var stdout strings.Builder
-			err := run(t.Context(), r.options, &output.Streams{Out: output.Stream{Writer: &stdout}, Err: output.Stream{Writer: r}}, (*lab).keepAlive)
+			err := run(t.Context(), r.options, &output.Streams{Out: output.Stream{Writer: &stdout}, Err: output.Stream{Writer: r}}, (*inspector).keepAlive)
 			failure, failed := errors.AsType[*exit.Error](err)
 			if (err != nil) != want || failed && (failure.Code != exit.CheckFailed || !strings.Contains(err.Error(), askTimeout.id)) {
 				t.Errorf("with a close after 1.5 times %d s: got %v", k, err)

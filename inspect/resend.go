@@ -16,19 +16,19 @@ const timerHint = "some brokers resend on a timer, and not at the reconnect (ack
 const lateResend = 10 * time.Second
 
 var (
-	askResend  = question{"session.resend_publish", "an unacknowledged PUBLISH is resent with its id, and DUP", everywhere("MQTT-4.4.0-1"), resendHint}
-	askRelease = question{"session.resend_pubrel", "an unanswered PUBREL is resent with its id, and no PUBLISH", everywhere("MQTT-4.4.0-1"), resendHint}
+	askResend  = question{"session.resend_publish", "an unacknowledged PUBLISH is resent with its id, and DUP", inAllVersions("MQTT-4.4.0-1"), resendHint}
+	askRelease = question{"session.resend_pubrel", "an unanswered PUBREL is resent with its id, and no PUBLISH", inAllVersions("MQTT-4.4.0-1"), resendHint}
 	askOnce    = question{"session.exactly_once", "a QoS 2 PUBLISH that is resent is delivered once", rule{"MQTT-4.3.3-2", "MQTT-4.3.3-10"},
 		"QoS 2 is not exactly once here; have subscribers drop repeats"}
 )
 
-func (l *lab) expectOurs(p *peer) (*packet.Publish, error) {
-	return expectSuch[*packet.Publish](p, packet.PUBLISH, l.isOurs)
+func (l *inspector) expectOurs(p *rawConn) (*packet.Publish, error) {
+	return expectMatching[*packet.Publish](p, packet.PUBLISH, l.isOurs)
 }
 
-// halfReceive returns a connection on which a message has arrived that is not acknowledged.
-func (l *lab) halfReceive(who identity, topic string, qos byte) (*peer, *packet.Publish, error) {
-	p, err := l.connect(who)
+// receiveUnacknowledged returns a connection on which a message has arrived that is not acknowledged.
+func (l *inspector) receiveUnacknowledged(who identity, topic string, qos byte) (*rawConn, *packet.Publish, error) {
+	p, err := l.connectRaw(who)
 	if err == nil && p.limits.Expiry == 0 {
 		err = errNoExpiry
 	}
@@ -54,80 +54,80 @@ func (l *lab) halfReceive(who identity, topic string, qos byte) (*peer, *packet.
 	return p, second, err
 }
 
-// comeBack ends a connection, and resumes its session on another.
-func (l *lab) comeBack(p *peer, who identity) (*peer, error) {
-	p.leave()
-	p, err := l.connect(who)
+// reconnect ends a connection, and resumes its session on another.
+func (l *inspector) reconnect(p *rawConn, who identity) (*rawConn, error) {
+	p.disconnect()
+	p, err := l.connectRaw(who)
 	if err == nil && !p.Connack.SessionPresent() && p.Sent.Version != packet.V31 {
 		err = errNotResumed
 	}
 	return p, err
 }
 
-func (l *lab) resendsPublish() (answer, error) {
+func (l *inspector) resendsPublish() (answer, error) {
 	var slowest time.Duration
-	for qos := byte(1); qos <= l.reach().qos; qos++ {
-		who := l.resident()
-		p, sent, err := l.halfReceive(who, l.topic("resend/"+who.id), qos)
+	for qos := byte(1); qos <= l.messageRoute().qos; qos++ {
+		who := l.persistentIdentity()
+		p, sent, err := l.receiveUnacknowledged(who, l.topic("resend/"+who.id), qos)
 		if err == nil {
-			p, err = l.comeBack(p, who)
+			p, err = l.reconnect(p, who)
 		}
 		if err != nil {
 			return answer{}, err
 		}
 		resumed := time.Now()
 		switch again, err := l.expectOurs(p); {
-		case errors.Is(err, errQuiet):
-			return fail.f("at QoS %d, %v", qos, err).try("it may be lost, but " + timerHint + "; a longer --wait tells which"), nil
+		case errors.Is(err, errTimeout):
+			return fail.because("at QoS %d, %v", qos, err).withHint("it may be lost, but " + timerHint + "; a longer --wait tells which"), nil
 		case err != nil:
 			return answer{}, err
 		case again.ID != sent.ID || string(again.Payload) != string(sent.Payload):
-			return fail.f("at QoS %d, %q had id %d, and then came %q with id %d", qos, sent.Payload, sent.ID, again.Payload, again.ID), nil
+			return fail.because("at QoS %d, %q had id %d, and then came %q with id %d", qos, sent.Payload, sent.ID, again.Payload, again.ID), nil
 		case !again.Dup:
-			return fail.f("at QoS %d, it was resent without DUP", qos), nil
+			return fail.because("at QoS %d, it was resent without DUP", qos), nil
 		}
 		slowest = max(slowest, time.Since(resumed))
 	}
 	if slowest > lateResend {
-		return warn.f("it came again, but only after %s", output.Brief(slowest)).try(timerHint), nil
+		return warn.because("it came again, but only after %s", output.Brief(slowest)).withHint(timerHint), nil
 	}
-	return pass.f("it came again with its id, and DUP"), nil
+	return pass.because("it came again with its id, and DUP"), nil
 }
 
-func (l *lab) resendsPubrel() (answer, error) {
-	who := l.resident()
-	p, sent, err := l.halfReceive(who, l.topic("release"), 2)
+func (l *inspector) resendsPubrel() (answer, error) {
+	who := l.persistentIdentity()
+	p, sent, err := l.receiveUnacknowledged(who, l.topic("release"), 2)
 	if err == nil {
 		p.send(&packet.Ack{Kind: packet.PUBREC, ID: sent.ID})
 		_, err = expect[*packet.Ack](p, packet.PUBREL)
 	}
 	if err == nil {
-		p, err = l.comeBack(p, who)
+		p, err = l.reconnect(p, who)
 	}
 	if err != nil {
 		return answer{}, err
 	}
-	again, err := p.await(l.patience, func(got packet.Packet) bool { return got.Type() == packet.PUBREL || l.isOurs(got) })
+	again, err := p.await(l.wait, func(got packet.Packet) bool { return got.Type() == packet.PUBREL || l.isOurs(got) })
 	switch release, _ := again.Packet.(*packet.Ack); {
-	case errors.Is(err, errQuiet):
-		return fail.f("%v", err), nil
+	case errors.Is(err, errTimeout):
+		return fail.because("%v", err), nil
 	case err != nil:
 		return answer{}, err
 	case release == nil:
-		return fail.f("the PUBLISH came again, after its PUBREC"), nil
+		return fail.because("the PUBLISH came again, after its PUBREC"), nil
 	case release.ID != sent.ID:
-		return fail.f("it had id %d, and came again with id %d", sent.ID, release.ID), nil
+		return fail.because("it had id %d, and came again with id %d", sent.ID, release.ID), nil
 	}
-	return pass.f("it came again with its id"), nil
+	return pass.because("it came again with its id"), nil
 }
 
-func (l *lab) deliversOnce() (answer, error) {
-	who, topic := l.resident(), l.topic("once")
-	in, err := l.listen(stranger(), 2, topic)
+func (l *inspector) deliversOnce() (answer, error) {
+	who, topic := l.persistentIdentity(), l.topic("once")
+	in, err := l.listen(cleanIdentity(), 2, topic)
 	if err != nil {
 		return answer{}, err
 	}
-	exchange := func(p *peer, out packet.Packet, reply packet.Type) error {
+	exchange := func(p *rawConn, out packet.Packet, reply packet.Type) error {
 		p.send(out)
 		ack, err := expect[*packet.Ack](p, reply)
 		if err == nil && ack.Reason.Failed() && ack.Reason != packet.PacketIDInUse {
@@ -136,12 +136,12 @@ func (l *lab) deliversOnce() (answer, error) {
 		return err
 	}
 	publish := &packet.Publish{Message: message(topic, 2, "once"), ID: 7}
-	p, err := l.connect(who)
+	p, err := l.connectRaw(who)
 	if err == nil {
 		err = exchange(p, publish, packet.PUBREC)
 	}
 	if err == nil {
-		p, err = l.comeBack(p, who)
+		p, err = l.reconnect(p, who)
 	}
 	if publish.Dup = true; err == nil {
 		err = exchange(p, publish, packet.PUBREC)
@@ -155,9 +155,9 @@ func (l *lab) deliversOnce() (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
-	got, err := in.through("end")
+	got, err := in.collectPast("end")
 	if n := count(got, "once"); n != 1 {
-		return fail.f("it was sent on two connections, and delivered %d times", n), err
+		return fail.because("it was sent on two connections, and delivered %d times", n), err
 	}
-	return pass.f("sent on two connections, delivered once"), err
+	return pass.because("sent on two connections, delivered once"), err
 }

@@ -19,15 +19,15 @@ const (
 )
 
 var (
-	askSurvives = question{"session.restart", "Session Present 1 after the broker's restart", everywhere("§4.1"), persistenceHint}
-	askStillSub = question{"session.restart_subscriptions", "subscriptions survive the restart", everywhere("§4.1"), persistenceHint}
-	askStillQd  = question{"session.restart_queue", "queued messages survive the restart", everywhere("§4.1"), persistenceHint}
-	askStillRet = question{"session.restart_retained", "retained messages survive the restart", everywhere("§4.1"), persistenceHint}
+	askRestartSession       = question{"session.restart", "Session Present 1 after the broker's restart", inAllVersions("§4.1"), persistenceHint}
+	askRestartSubscriptions = question{"session.restart_subscriptions", "subscriptions survive the restart", inAllVersions("§4.1"), persistenceHint}
+	askRestartQueue         = question{"session.restart_queue", "queued messages survive the restart", inAllVersions("§4.1"), persistenceHint}
+	askRestartRetained      = question{"session.restart_retained", "retained messages survive the restart", inAllVersions("§4.1"), persistenceHint}
 )
 
 // restart is mqtk inspect session --restart.
-func (l *lab) restart() error {
-	if _, err := l.greet(); err != nil {
+func (l *inspector) restart() error {
+	if _, err := l.connectFirst(); err != nil {
 		return err
 	}
 	l.closeSince(0)
@@ -35,7 +35,7 @@ func (l *lab) restart() error {
 	who, blocked := l.prepareQueue(queued)
 	noRetained := blocked
 	if blocked == nil {
-		noRetained = l.keepRetained(stranger(), retained)
+		noRetained = l.keepRetained(cleanIdentity(), retained)
 		if err := l.awaitRestart(); err != nil {
 			return err
 		}
@@ -53,45 +53,45 @@ func (l *lab) restart() error {
 			return run()
 		})
 	}
-	afterwards(askSurvives, func() (answer, error) {
+	afterwards(askRestartSession, func() (answer, error) {
 		switch facts := l.report.session(); {
 		case l.client.Connect.Version == packet.V31:
 			facts.Verdict = state.Unknown
 			return answer{}, errNoFlags
-		case !in.present:
+		case !in.sessionPresent:
 			facts.Verdict = state.Lost
-			return fail.f("Session Present 0: the session is lost"), nil
+			return fail.because("Session Present 0: the session is lost"), nil
 		default:
 			facts.Verdict = state.Resumed
-			return pass.f("Session Present 1"), nil
+			return pass.because("Session Present 1"), nil
 		}
 	})
-	afterwards(askStillQd, func() (answer, error) {
+	afterwards(askRestartQueue, func() (answer, error) {
 		d, err := in.drain(restartSample)
 		if d.distinct < d.sent {
-			return fail.f("%d of %d came back", d.distinct, d.sent), err
+			return fail.because("%d of %d came back", d.distinct, d.sent), err
 		}
-		return pass.f("%d of %d came back", d.distinct, d.sent), err
+		return pass.because("%d of %d came back", d.distinct, d.sent), err
 	})
-	afterwards(askStillSub, func() (answer, error) { return l.stillSubscribed(in, queued, 1) })
-	afterwards(askStillRet, func() (answer, error) {
+	afterwards(askRestartSubscriptions, func() (answer, error) { return l.stillSubscribed(in, queued, 1) })
+	afterwards(askRestartRetained, func() (answer, error) {
 		if noRetained != nil {
 			return answer{}, noRetained
 		}
 		// It is no part of a session, so its loss is no mismatch.
 		if kept, err := l.isRetained(retained); !kept {
-			return warn.f("the retained message is gone"), err
+			return warn.because("the retained message is gone"), err
 		}
-		return pass.f("the retained message is there"), nil
+		return pass.because("the retained message is there"), nil
 	})
 	return nil
 }
 
-func (l *lab) prepareQueue(topic string) (identity, error) {
-	if err := l.needSessions(1); err != nil {
+func (l *inspector) prepareQueue(topic string) (identity, error) {
+	if err := l.requireSessions(1); err != nil {
 		return identity{}, err
 	}
-	who, err := l.settleIn(topic, 1)
+	who, err := l.createSession(topic, 1)
 	if err == nil {
 		err = l.publish(numbered(topic, 1, restartSample)...)
 	}
@@ -99,8 +99,8 @@ func (l *lab) prepareQueue(topic string) (identity, error) {
 }
 
 // awaitRestart knows a restart by the end of a connection, so that a command which restarts nothing cannot pass.
-func (l *lab) awaitRestart() error {
-	sentinel, err := client.Connect(l.ctx, l.optionsFor(stranger()))
+func (l *inspector) awaitRestart() error {
+	sentinel, err := client.Connect(l.ctx, l.optionsFor(cleanIdentity()))
 	if err != nil {
 		return err
 	}
@@ -121,9 +121,9 @@ func (l *lab) awaitRestart() error {
 	}
 	l.streams.Progress("waiting for the broker to come back")
 	for {
-		p, err := accepted(l.dial(ctx, l.optionsFor(stranger())))
+		p, err := accepted(l.dialRaw(ctx, l.optionsFor(cleanIdentity())))
 		if err == nil {
-			p.leave()
+			p.disconnect()
 			return nil
 		}
 		if ctx.Err() != nil && l.ctx.Err() == nil {
@@ -135,7 +135,7 @@ func (l *lab) awaitRestart() error {
 	}
 }
 
-func (l *lab) runRestartCommand(ctx context.Context) error {
+func (l *inspector) runRestartCommand(ctx context.Context) error {
 	l.streams.Progress("")
 	cmd := shell.Command(ctx, l.restartCommand)
 	cmd.Stdout, cmd.Stderr = l.streams.Err.Writer, l.streams.Err.Writer // stdout carries the report alone

@@ -224,9 +224,9 @@ type outcome struct {
 	stdout string
 }
 
-func (r *rig) run(mode func(*lab) error) outcome { return r.runUntil(r.t.Context(), mode) }
+func (r *rig) run(mode func(*inspector) error) outcome { return r.runUntil(r.t.Context(), mode) }
 
-func (r *rig) runUntil(ctx context.Context, mode func(*lab) error) outcome {
+func (r *rig) runUntil(ctx context.Context, mode func(*inspector) error) outcome {
 	const hung = 15 * time.Minute
 	ctx, cancel := context.WithTimeout(ctx, hung)
 	defer cancel()
@@ -272,19 +272,19 @@ func (o outcome) wantNoFindings() {
 	}
 }
 
-// visit connects to the sandbox itself, past the proxy and its faults.
-func (r *rig) visit(who identity) *peer {
+// connectDirectly connects to the sandbox itself, past the proxy and its faults.
+func (r *rig) connectDirectly(who identity) *rawConn {
 	r.t.Helper()
-	l := &lab{options: r.options, ctx: r.t.Context()}
-	l.client.Broker, l.client.Connect = backDoor{r}, packet.Connect{Version: packet.V5}
-	p, err := l.connect(who)
+	l := &inspector{options: r.options, ctx: r.t.Context()}
+	l.client.Broker, l.client.Connect = directBroker{r}, packet.Connect{Version: packet.V5}
+	p, err := l.connectRaw(who)
 	must(r.t, err)
 	return p
 }
 
-type backDoor struct{ *rig }
+type directBroker struct{ *rig }
 
-func (b backDoor) Dial(context.Context) (net.Conn, error) {
+func (b directBroker) Dial(context.Context) (net.Conn, error) {
 	near, far := mqtttest.Pipe()
 	b.broker().ServeConn(far)
 	return near, nil
@@ -298,23 +298,23 @@ func must(t *testing.T, err error) {
 }
 
 // The modes that need an option, as the commands set them.
-func watchAWhile(l *lab) error {
+func watchAWhile(l *inspector) error {
 	l.count = 12
 	return l.watch()
 }
 
-func surveyLimits(l *lab) error {
+func surveyLimits(l *inspector) error {
 	l.searchLimits = true
-	return l.survey()
+	return l.surveyBroker()
 }
 
-var modes = map[string]func(*lab) error{
-	"overview": (*lab).overview, "keepalive": (*lab).keepAlive, "watch": watchAWhile,
-	"session": (*lab).persistence, "restart": (*lab).restart, "broker": surveyLimits,
+var modes = map[string]func(*inspector) error{
+	"overview": (*inspector).overview, "keepalive": (*inspector).keepAlive, "watch": watchAWhile,
+	"session": (*inspector).persistence, "restart": (*inspector).restart, "broker": surveyLimits,
 }
 
 // inModes runs a test for each mode that needs no stored session.
-func inModes(t *testing.T, test func(t *testing.T, mode func(*lab) error)) {
+func inModes(t *testing.T, test func(t *testing.T, mode func(*inspector) error)) {
 	t.Parallel()
 	for name, mode := range modes {
 		t.Run(name, func(t *testing.T) {

@@ -14,16 +14,16 @@ import (
 )
 
 type options struct {
-	client   client.Options
-	ownID    bool // -i names a real client
-	prefix   string
-	patience time.Duration // for anything that is due
-	json     bool
-	full     bool // show the handshake bit by bit
+	client        client.Options
+	ownID         bool // -i names a real client
+	prefix        string
+	wait          time.Duration // for anything that is due
+	json          bool
+	showHandshake bool // show the handshake bit by bit
 
-	overdue  time.Duration // for the close of a silent connection
-	interval time.Duration
-	count    int
+	closeWait time.Duration // for the close of a silent connection
+	interval  time.Duration
+	count     int
 
 	restartCommand string
 	restartWait    time.Duration
@@ -34,14 +34,14 @@ type options struct {
 
 func defaults() options {
 	return options{
-		prefix: "mqtk/inspect", patience: 3 * time.Second, overdue: 10 * time.Second, interval: time.Second,
+		prefix: "mqtk/inspect", wait: 3 * time.Second, closeWait: 10 * time.Second, interval: time.Second,
 		restartWait: 5 * time.Minute, maxPayload: 8 << 20, maxQueue: 5000,
 	}
 }
 
 // examine runs a mode, and cleans up after it. The report holds what was found until any error.
-func examine(ctx context.Context, o options, streams *output.Streams, mode func(*lab) error) (*report, error) {
-	l := &lab{options: o, ctx: ctx, streams: streams, run: connect.RandomID(), report: report{Broker: o.client.Broker.String(), Checks: []check{}}}
+func examine(ctx context.Context, o options, streams *output.Streams, mode func(*inspector) error) (*report, error) {
+	l := &inspector{options: o, ctx: ctx, streams: streams, runID: connect.RandomID(), report: report{Broker: o.client.Broker.String(), Checks: []check{}}}
 	err := mode(l)
 	err = cmp.Or(context.Cause(l.ctx), err)
 	l.cleanUp()
@@ -53,14 +53,14 @@ func examine(ctx context.Context, o options, streams *output.Streams, mode func(
 	return &l.report, err
 }
 
-func run(ctx context.Context, o options, streams *output.Streams, mode func(*lab) error) error {
+func run(ctx context.Context, o options, streams *output.Streams, mode func(*inspector) error) error {
 	r, err := examine(ctx, o, streams, mode)
 	var printErr error
 	switch {
 	case o.json:
 		printErr = streams.Out.PrintJSON(r)
 	case r.Connack != nil || len(r.Timing) > 1: // or else the error says it all
-		printErr = r.print(streams.Out, o.full)
+		printErr = r.print(streams.Out, o.showHandshake)
 	}
 	var failed []string
 	for _, c := range r.Checks {

@@ -14,7 +14,7 @@ import (
 func TestNoSessionsIsOneFindingAndNoEmptyPass(t *testing.T) {
 	inVersions(t, func(_ *testing.T, r *rig) {
 		r.faults = []fault{keepNoSessions}
-		o := r.run((*lab).persistence)
+		o := r.run((*inspector).persistence)
 		for _, id := range []string{"session.clean_over", "session.discarded", askSubscriptions.id, askDiscards.id, askExpiry.id} {
 			o.want(id, skip, "")
 		}
@@ -24,7 +24,7 @@ func TestNoSessionsIsOneFindingAndNoEmptyPass(t *testing.T) {
 func TestGrantedExpiryOfZeroGivesSkips(t *testing.T) {
 	inVersion(t, packet.V5, func(_ *testing.T, r *rig) {
 		r.faults = []fault{keepNoSessions, announce(packet.SessionExpiry, 0)}
-		o := r.run((*lab).persistence)
+		o := r.run((*inspector).persistence)
 		o.wantNoFindings()
 		for _, id := range []string{"session.resume", askSubscriptions.id, askResend.id, askExpiry.id} {
 			o.want(id, skip, "expiry")
@@ -33,7 +33,7 @@ func TestGrantedExpiryOfZeroGivesSkips(t *testing.T) {
 }
 
 func TestMQTT31HasNoFlagsToJudge(t *testing.T) {
-	inModes(t, func(t *testing.T, mode func(*lab) error) {
+	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		inVersion(t, packet.V31, func(_ *testing.T, r *rig) {
 			o := r.run(mode)
 			o.wantNoFindings()
@@ -46,7 +46,7 @@ func TestMQTT31HasNoFlagsToJudge(t *testing.T) {
 func TestRepeatAtQoS1IsAllowed(t *testing.T) {
 	inVersions(t, func(_ *testing.T, r *rig) {
 		r.faults = []fault{doubleQueued(1)}
-		r.run((*lab).persistence).wantNoFindings()
+		r.run((*inspector).persistence).wantNoFindings()
 	})
 }
 
@@ -61,7 +61,7 @@ func TestQueuedQoS0IsReported(t *testing.T) {
 	for want, faults := range map[bool][]fault{false: nil, true: {queueIt}} {
 		inVersions(t, func(t *testing.T, r *rig) {
 			r.faults = faults
-			if got := r.run((*lab).persistence).Session.QueuesQoS0; got == nil || *got != want {
+			if got := r.run((*inspector).persistence).Session.QueuesQoS0; got == nil || *got != want {
 				t.Errorf("want %v, got %v", want, got)
 			}
 		})
@@ -76,7 +76,7 @@ func TestSlowQueueIsWaitedFor(t *testing.T) {
 				w.sleep(time.Second)
 			}
 		})}
-		r.run((*lab).persistence).want("session.queue_qos1", pass, "300 of 300")
+		r.run((*inspector).persistence).want("session.queue_qos1", pass, "300 of 300")
 	})
 }
 
@@ -90,11 +90,11 @@ func TestRestartCommand(t *testing.T) {
 		t.Run(command, func(t *testing.T) {
 			inVersions(t, func(t *testing.T, r *rig) {
 				r.restartCommand = command
-				o := r.run((*lab).restart)
+				o := r.run((*inspector).restart)
 				if wantErr == "" {
 					o.wantNoFindings()
-					o.want(askSurvives.id, pass, "")
-				} else if !strings.HasPrefix(o.Error, wantErr) || o.check(askSurvives.id).ID != "" {
+					o.want(askRestartSession.id, pass, "")
+				} else if !strings.HasPrefix(o.Error, wantErr) || o.check(askRestartSession.id).ID != "" {
 					t.Errorf("want %q and no verdict, got:\n%v", wantErr, o)
 				}
 				r.wantNoTrace()
@@ -104,7 +104,7 @@ func TestRestartCommand(t *testing.T) {
 }
 
 // storeDevice returns a mode that opens the device's stored session anew for each run.
-func (r *rig) storeDevice() func(*lab) error {
+func (r *rig) storeDevice() func(*inspector) error {
 	lock, err := store.Dir(r.t.TempDir()).Lock(r.t.Context(), "plant", 0)
 	must(r.t, err)
 	r.t.Cleanup(lock.Unlock)
@@ -113,13 +113,13 @@ func (r *rig) storeDevice() func(*lab) error {
 		s.Belief = state.Belief{Held: true, Expiry: device.expiry}
 		return s.Save()
 	}))
-	return func(l *lab) error {
+	return func(l *inspector) error {
 		s, err := lock.Open()
 		must(r.t, err)
 		defer s.Close()
 		l.client = l.optionsFor(device)
 		l.client.Store = s
-		return l.compare(&connect.Stored{Session: s, Lock: lock})
+		return l.compareStored(&connect.Stored{Session: s, Lock: lock})
 	}
 }
 
@@ -165,11 +165,11 @@ func TestTally(t *testing.T) {
 		{"0 1 0 1 2", delivery{5, 3, 2, 0, 0, 2}, "oldest"},
 		{"end -1 5 0 1.0", delivery{5, 1, 0, 0, 0, 0}, "oldest"},
 	} {
-		var letters []letter
+		var letters []received
 		for text := range strings.FieldsSeq(c.got) {
-			letters = append(letters, letter{text: text})
+			letters = append(letters, received{text: text})
 		}
-		if d := tally(5, letters); d != c.want || d.kept() != c.kept {
+		if d := countDelivery(5, letters); d != c.want || d.kept() != c.kept {
 			t.Errorf("%q: got %+v %q, want %+v %q", c.got, d, d.kept(), c.want, c.kept)
 		}
 	}

@@ -17,19 +17,19 @@ import (
 // smallestWindow is the fewest unacknowledged messages that a broker is known to stop at.
 const smallestWindow = 10
 
-// compare is mqtk inspect session NAME.
-func (l *lab) compare(stored *connect.Stored) error {
+// compareStored is mqtk inspect session NAME.
+func (l *inspector) compareStored(stored *connect.Stored) error {
 	opts, trail := l.client, new(transport.Trail)
 	opts.Connect.Will = nil
 	opts.Connect.Props = opts.Connect.Props.Without(packet.ReceiveMaximum).WithNumber(packet.ReceiveMaximum, math.MaxUint16)
 	conn, e, err := client.Look(transport.WithTrail(l.ctx, trail), opts)
 	if err != nil {
-		l.noteConnection(trail, nil)
+		l.recordConnection(trail, nil)
 		return err
 	}
-	p := newPeer(l.ctx, conn, l.patience)
-	l.atEnd(p.leave)
-	l.noteConnection(trail, p)
+	p := newRawConn(l.ctx, conn, l.wait)
+	l.closeLater(p.disconnect)
+	l.recordConnection(trail, p)
 
 	facts := l.report.session()
 	facts.Name, facts.Verdict, facts.LastSeen = stored.Name, e.Verdict, e.Before.LastSeen.UTC()
@@ -43,11 +43,11 @@ func (l *lab) compare(stored *connect.Stored) error {
 	switch {
 	case e.Verdict.Mismatch():
 		facts.Cause = explain.LikelyCause(e.Verdict, e.Before)
-		l.note(q, fail.f("%s: %s", e.Verdict, explain.Mismatch(e)))
+		l.record(q, fail.because("%s: %s", e.Verdict, explain.Mismatch(e)))
 	case e.Verdict == state.Unknown:
-		l.note(q, unable(errNoFlags))
+		l.record(q, skipFor(errNoFlags))
 	default:
-		l.note(q, pass.f("%s: Session Present %s", e.Verdict, output.Bit(e.Present)))
+		l.record(q, pass.because("%s: Session Present %s", e.Verdict, output.Bit(e.Present)))
 	}
 	waiting, err := l.countWaiting(p, &stored.Inbound.Held)
 	if err == nil {
@@ -58,11 +58,11 @@ func (l *lab) compare(stored *connect.Stored) error {
 
 // countWaiting counts the messages that come, and answers none. With a busy
 // publisher they never stop, so neither does it wait for that.
-func (l *lab) countWaiting(p *peer, written *state.IDSet) (n int, err error) {
+func (l *inspector) countWaiting(p *rawConn, written *state.IDSet) (n int, err error) {
 	var seen state.IDSet
-	for deadline := time.Now().Add(l.patience); time.Now().Before(deadline); {
-		a, err := p.await(l.moment(), func(packet.Packet) bool { return true })
-		if errors.Is(err, errQuiet) {
+	for deadline := time.Now().Add(l.wait); time.Now().Before(deadline); {
+		a, err := p.await(l.grace(), func(packet.Packet) bool { return true })
+		if errors.Is(err, errTimeout) {
 			break
 		} else if err != nil {
 			return n, err

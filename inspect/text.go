@@ -64,22 +64,22 @@ func (r *report) addTiming(text *output.Report) {
 	text.Table(2, rows...)
 }
 
-// bits is one field of a flags byte.
-type bits struct {
+// bitField is one field of a flags byte.
+type bitField struct {
 	mask byte
 	name string
 }
 
 var (
-	connectBits = []bits{
+	connectBits = []bitField{
 		{packet.FlagUsername, "user name"}, {packet.FlagPassword, "password"}, {packet.FlagWillRetain, "will retain"},
 		{packet.FlagWillQoS, "will QoS"}, {packet.FlagWill, "will"}, {packet.FlagClean, "clean start"}, {packet.FlagReserved, "reserved"},
 	}
-	connackBits = []bits{{^byte(packet.FlagSessionPresent), "reserved"}, {packet.FlagSessionPresent, "Session Present"}}
+	connackBits = []bitField{{^byte(packet.FlagSessionPresent), "reserved"}, {packet.FlagSessionPresent, "Session Present"}}
 )
 
 // bitRows shows each field in its place in the byte, as in "......1.".
-func bitRows(flags byte, fields []bits) (rows [][]output.Cell) {
+func bitRows(flags byte, fields []bitField) (rows [][]output.Cell) {
 	for _, field := range fields {
 		picture := []byte("........")
 		for i := range picture {

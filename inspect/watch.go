@@ -10,40 +10,40 @@ import (
 )
 
 // watch is mqtk inspect keepalive --watch, for which Ctrl-C is the normal end.
-func (l *lab) watch() error {
-	p, err := l.greet()
+func (l *inspector) watch() error {
+	p, err := l.connectFirst()
 	if err != nil {
 		return err
 	}
-	facts, opened, interval := l.noteKeepAlive(p), time.Now(), l.interval
+	facts, opened, interval := l.recordKeepAlive(p), time.Now(), l.interval
 	if k := p.limits.KeepAlive; k > 0 {
 		interval = min(interval, k)
 	}
-	end := l.pingOn(p, facts, interval)
+	end := l.pingUntilEnd(p, facts, interval)
 	l.ctx = context.WithoutCancel(l.ctx)
-	if _, closed := errors.AsType[*ended](end); end != nil && !closed {
+	if _, closed := errors.AsType[*closedError](end); end != nil && !closed {
 		return nil // the reader of stdout has gone
 	}
-	l.note(askPing, judgePings(p, facts, end))
+	l.record(askPing, judgePings(p, facts, end))
 	switch open := time.Since(opened); {
 	case end != nil:
-		l.note(askHold, judgeHold(end, opened))
+		l.record(askHold, judgeHold(end, opened))
 	case p.limits.KeepAlive == 0:
-		l.note(askHold, unable(errNoKeepAlive))
+		l.record(askHold, skipFor(errNoKeepAlive))
 	case facts.Answered < facts.Sent:
-		l.note(askHold, unable(errHalfOpen))
+		l.record(askHold, skipFor(errHalfOpen))
 	case open <= p.limits.Silence():
-		l.note(askHold, skip.f("the watch ended before 1.5 K"))
+		l.record(askHold, skip.because("the watch ended before 1.5 K"))
 	default:
-		l.note(askHold, pass.f("open for %s", output.Span(open)))
+		l.record(askHold, pass.because("open for %s", output.Span(open)))
 	}
 	return nil
 }
 
-// pingOn returns how the connection ended, if it did.
-func (l *lab) pingOn(p *peer, facts *keepAliveFacts, interval time.Duration) (end error) {
-	pings := &pinger{peer: p, facts: facts, say: l.sayPing}
-	defer pings.giveUp()
+// pingUntilEnd returns how the connection ended, if it did.
+func (l *inspector) pingUntilEnd(p *rawConn, facts *keepAliveFacts, interval time.Duration) (end error) {
+	pings := &pinger{conn: p, facts: facts, onResult: l.printPing}
+	defer pings.countUnanswered()
 	for sent := 1; end == nil; sent++ {
 		if pings.send(); sent == l.count {
 			break
@@ -55,11 +55,11 @@ func (l *lab) pingOn(p *peer, facts *keepAliveFacts, interval time.Duration) (en
 		return end
 	}
 	p.ctx = context.WithoutCancel(p.ctx)
-	return pings.settle()
+	return pings.awaitPending()
 }
 
-// sayPing writes to stderr when stdout is kept for JSON.
-func (l *lab) sayPing(n int, result output.Cell) error {
+// printPing writes to stderr when stdout is kept for JSON.
+func (l *inspector) printPing(n int, result output.Cell) error {
 	to := l.streams.Out
 	if l.json {
 		to = l.streams.Err

@@ -11,23 +11,23 @@ import (
 	"mqtk/internal/output"
 )
 
-// tallyStreams adds up, over all streams, what this shard's messages owe to every
+// countDeliveries adds up, over all streams, what this shard's messages owe to every
 // subscriber, and what every shard's owe to this one's. The latter is known only
 // if the others follow a schedule or a count. Call it once the sending is over.
-func (r *run) tallyStreams() (owed, expected int64, known bool) {
+func (r *run) countDeliveries() (owed, expected int64, known bool) {
 	routes, known := newRoutes(r.plan), true
 	for i, ph := range r.measured {
 		g := &r.plan.Groups[i]
 		for s := range g.Streams() {
 			number, turn := s%g.Clients, s/g.Clients
-			c, turns := routes.copiesOf(g.topicOf(s, r.plan.RunID)), int(share(int64(g.Streams()), number, g.Clients))
+			c, turns := routes.copiesOf(g.topicOf(s, r.plan.RunID)), int(shareOf(int64(g.Streams()), number, g.Clients))
 			switch p := r.publishers[i][number]; {
 			case p != nil:
 				owed, expected = owed+p.streams[turn].sent*c.all, expected+p.streams[turn].sent*c.here
 			case ph.schedule != nil:
-				expected += share(share(ph.schedule.total, number, g.Clients), turn, turns) * c.here
+				expected += shareOf(shareOf(ph.schedule.total, number, g.Clients), turn, turns) * c.here
 			case ph.end == 0:
-				expected += share(share(ph.count, number, g.Clients), turn, turns) * c.here
+				expected += shareOf(shareOf(ph.count, number, g.Clients), turn, turns) * c.here
 			default:
 				known = false
 			}
@@ -37,22 +37,22 @@ func (r *run) tallyStreams() (owed, expected int64, known bool) {
 }
 
 // sharesAcrossShards reports subscribers of whose messages another shard may get any part.
-func (r *run) sharesAcrossShards(h hearing) bool { return h.shared && r.plan.Shard.Of > 1 }
+func (r *run) sharesAcrossShards(h ownAudience) bool { return h.shared && r.plan.Shard.Of > 1 }
 
 // expected is the deliveries that this shard's subscribers are owed, if that can be known.
 func (r *run) expected() (n int64, known bool) {
-	_, n, known = r.tallyStreams()
+	_, n, known = r.countDeliveries()
 	for _, h := range r.audiences {
 		known = known && !r.sharesAcrossShards(h)
 	}
 	return n, known
 }
 
-// seen is the least that was owed, going by the highest numbers that arrived.
-func (r *run) seen() (n int64) {
+// leastExpected is the least that was owed, going by the highest numbers that arrived.
+func (r *run) leastExpected() (n int64) {
 	for _, h := range r.audiences {
 		if !r.sharesAcrossShards(h) {
-			n += h.seen()
+			n += h.leastSent()
 		}
 	}
 	return n
@@ -68,17 +68,17 @@ func (r *run) account(cutShort bool) {
 	case result.Conn:
 		res.Expected = res.Sent
 	case result.Sub:
-		res.Part.Copies, res.Expected = int64(len(r.audiences)), r.seen()
+		res.Part.Copies, res.Expected = int64(len(r.audiences)), r.leastExpected()
 		if r.plan.Count > 0 && (len(r.audiences) == 0 || !r.sharesAcrossShards(r.audiences[0])) {
 			res.Expected = max(res.Expected, r.plan.Count*res.Part.Copies)
 		} else if res.Received > 0 {
 			r.warn(result.UnseenTail)
 		}
 	default:
-		owed, _, _ := r.tallyStreams()
+		owed, _, _ := r.countDeliveries()
 		expected, known := r.expected()
 		if res.Expected = expected; r.plan.Shard.Of > 1 && (!known || cutShort) {
-			res.Expected = r.seen()
+			res.Expected = r.leastExpected()
 		}
 		if res.Part != nil {
 			res.Part.Owed = owed
@@ -120,29 +120,29 @@ func (r *run) plannedLoad() (total int64, seconds float64, paced bool) {
 		}
 		clients := r.plan.Groups[i].Clients
 		for number := r.plan.Shard.Index; number < clients; number += r.plan.Shard.Of {
-			total += share(ph.schedule.total, number, clients)
+			total += shareOf(ph.schedule.total, number, clients)
 		}
 		seconds = max(seconds, ph.schedule.length.Seconds())
 	}
 	return total, seconds, seconds > 0
 }
 
-// usage is the process's use of the processor over a time.
-type usage struct {
+// cpuUsage is the process's use of the processor over a time.
+type cpuUsage struct {
 	run   *run
 	since time.Time
 	used  time.Duration
 }
 
-func (r *run) startUsage() usage { return usage{r, time.Now(), processorTime()} }
+func (r *run) startCPUUsage() cpuUsage { return cpuUsage{r, time.Now(), processorTime()} }
 
-func (u usage) stop() {
+func (u cpuUsage) stop() {
 	u.run.busyFor = max(time.Since(u.since), time.Microsecond)
 	u.run.result.Generator.CPUPercent = math.Round(100 * float64(processorTime()-u.used) / float64(u.run.busyFor))
 }
 
-// tooShort is a time in which the use of the processor says nothing.
-const tooShort = 200 * time.Millisecond
+// minCPUSample is a time in which the use of the processor says nothing.
+const minCPUSample = 200 * time.Millisecond
 
 // judgeGenerator says whether the load was as planned, and if not, whose fault that was.
 func (r *run) judgeGenerator() {
@@ -154,11 +154,11 @@ func (r *run) judgeGenerator() {
 	}
 	g, overslept := &res.Generator, time.Duration(r.overslept.Load())*time.Microsecond
 	behind := res.FellBehind()
-	saturated := r.busyFor > tooShort && g.CPUPercent > 85*float64(runtime.GOMAXPROCS(0))
+	saturated := r.busyFor > minCPUSample && g.CPUPercent > 85*float64(runtime.GOMAXPROCS(0))
 	heldBack := r.waited > r.busyFor*time.Duration(publishers)/4
 	starved := overslept > r.busyFor/100
 	g.KeptUp = !behind && !starved && res.Error == ""
-	g.Limited = saturated || starved || !heldBack && (behind || publishers > 0 && res.Rate.Target == 0 && r.busyFor > tooShort)
+	g.Limited = saturated || starved || !heldBack && (behind || publishers > 0 && res.Rate.Target == 0 && r.busyFor > minCPUSample)
 
 	const cure = "give it more cores, or split the run with --shard"
 	missed := fmt.Sprintf("could not keep up with the target rate: it sent %s of %s", result.PerSecond(res.Rate.Sent), result.PerSecond(res.Rate.Target))

@@ -20,7 +20,7 @@ func (r *run) holdConnections(ctx context.Context) error {
 	}
 	r.meter.start(start)
 	defer context.AfterFunc(ctx, r.stopSending)()
-	usage := r.startUsage()
+	usage := r.startCPUUsage()
 	defer usage.stop()
 
 	var firstErr atomic.Pointer[error]
@@ -29,13 +29,13 @@ func (r *run) holdConnections(ctx context.Context) error {
 		r.meter.addSent(1, due, r.clock.now())
 		switch err := r.connect(ctx, m); {
 		case m.client != nil:
-			r.meter.addArrivals(&arrivals{at: r.clock.now(), fresh: []dueRun{{due, 1}}})
+			r.meter.addArrivals(&arrivals{at: r.clock.now(), fresh: []sameDue{{due, 1}}})
 		case ctx.Err() == nil:
 			r.countError(err)
 			firstErr.CompareAndSwap(nil, &err)
 		}
 	}
-	_ = r.during("connecting", func() error {
+	_ = r.showProgressDuring("connecting", func() error {
 		if rate := r.plan.Settings.Rate; rate > 0 {
 			r.openAtRate(start, rate, attempt)
 			return nil
@@ -47,17 +47,17 @@ func (r *run) holdConnections(ctx context.Context) error {
 	})
 
 	held := time.Now()
-	err = r.until(ctx, "holding", func() bool { return time.Since(held) >= r.plan.Duration || r.allEnded() })
+	err = r.waitUntil(ctx, "holding", func() bool { return time.Since(held) >= r.plan.Duration || r.allEnded() })
 	if err = cmp.Or(err, context.Cause(ctx)); err != nil {
 		return err
 	}
 	if r.countDrops(); r.result.Dropped > 0 {
-		return &shortfall{exit.Lost.Errorf("%d of %d connections were dropped", r.result.Dropped, r.connected.Load())}
+		return &shortfallError{exit.Lost.Errorf("%d of %d connections were dropped", r.result.Dropped, r.connected.Load())}
 	}
 	if first := firstErr.Load(); first != nil {
 		failure := explain.Failure(*first)
 		failure.Err = fmt.Errorf("%d of %d connections failed; the first: %w", int64(len(r.members))-r.connected.Load(), len(r.members), failure.Err)
-		return &shortfall{failure}
+		return &shortfallError{failure}
 	}
 	return nil
 }

@@ -16,10 +16,10 @@ import (
 )
 
 const (
-	// catchUp is how long after its last message was due a publisher may go on sending.
-	catchUp = time.Second
-	// lastChance is how long a run that was cut short waits for what is on its way.
-	lastChance = time.Second
+	// catchUpTime is how long after its last message was due a publisher may go on sending.
+	catchUpTime = time.Second
+	// abortGrace is how long a run that was cut short waits for what is on its way.
+	abortGrace = time.Second
 )
 
 // phases returns a group's warm-up, if there is one, and its measured part.
@@ -109,9 +109,9 @@ func (r *run) plannedEnd() (end int64) {
 // such time, so there a broker that takes nothing more ends it.
 func (r *run) awaitSending(ctx context.Context, s *sending) error {
 	end, quiet, stalled := r.plannedEnd(), r.quietFor(r.plan.Drain), false
-	err := r.until(ctx, "sending", func() bool {
-		stalled = end == 0 && quiet() && r.heldUpFor(r.plan.Drain)
-		return stalled || s.active.Load() == 0 || s.failure() != nil || end > 0 && r.clock.now() > end+catchUp.Microseconds()
+	err := r.waitUntil(ctx, "sending", func() bool {
+		stalled = end == 0 && quiet() && r.blockedFor(r.plan.Drain)
+		return stalled || s.active.Load() == 0 || s.failure() != nil || end > 0 && r.clock.now() > end+catchUpTime.Microseconds()
 	})
 	if stalled {
 		return exit.Lost.Errorf("the broker took nothing for %v", r.plan.Drain).WithHint("--drain waits longer")
@@ -119,14 +119,14 @@ func (r *run) awaitSending(ctx context.Context, s *sending) error {
 	return err
 }
 
-// heldUpFor tells a publisher that cannot send from one that has nothing due.
-func (r *run) heldUpFor(d time.Duration) bool {
+// blockedFor tells a publisher that cannot send from one that has nothing due.
+func (r *run) blockedFor(d time.Duration) bool {
 	longAgo := r.clock.now() - d.Microseconds()
 	return slices.ContainsFunc(r.members, func(m *member) bool {
 		if m.publisher == nil {
 			return false
 		}
-		due := m.publisher.turnDue.Load()
+		due := m.publisher.batchDue.Load()
 		return due > 0 && due < longAgo
 	})
 }
@@ -140,9 +140,9 @@ func (r *run) exchange(ctx context.Context) error {
 	epoch := start + r.plan.Warmup.Microseconds()
 	r.meter.start(epoch)
 	s := r.startSending(start)
-	err = r.until(ctx, "warming up", func() bool { return r.clock.now() >= epoch || s.failure() != nil })
+	err = r.waitUntil(ctx, "warming up", func() bool { return r.clock.now() >= epoch || s.failure() != nil })
 
-	usage := r.startUsage()
+	usage := r.startCPUUsage()
 	if err == nil {
 		err = r.awaitSending(ctx, s)
 	}
@@ -154,9 +154,9 @@ func (r *run) exchange(ctx context.Context) error {
 		err = r.drain(ctx, s, r.plan.Drain)
 	}
 	if err != nil {
-		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastChance)
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortGrace)
 		defer cancel()
-		if r.drain(grace, s, lastChance) != nil && r.plan.Settings.Subscribers > 0 {
+		if r.drain(grace, s, abortGrace) != nil && r.plan.Settings.Subscribers > 0 {
 			r.warn("the run was cut short, so messages that were still on their way count as lost")
 		}
 	}
@@ -167,12 +167,12 @@ func (r *run) exchange(ctx context.Context) error {
 // drain waits until all is confirmed and delivered, or nothing has moved for a while.
 func (r *run) drain(ctx context.Context, s *sending, patience time.Duration) error {
 	quiet := r.quietFor(patience)
-	err := r.until(ctx, "draining", func() bool { return s.waiting.Load() == 0 || quiet() })
+	err := r.waitUntil(ctx, "draining", func() bool { return s.waiting.Load() == 0 || quiet() })
 	if err != nil || s.active.Load() > 0 {
 		return err
 	}
 	expected, known := r.expected()
-	return r.until(ctx, "draining", func() bool {
+	return r.waitUntil(ctx, "draining", func() bool {
 		return len(r.audiences) == 0 || known && r.meter.counts().Received >= expected || quiet() && r.clock.now() > r.lastDue()
 	})
 }
@@ -209,7 +209,7 @@ func (r *run) endSending(s *sending, err error) error {
 		return fmt.Errorf("%w; %s unconfirmed", err, output.Count(unconfirmed, "message"))
 	}
 	r.result.Errors["not confirmed within the drain"] = unconfirmed
-	return &shortfall{exit.Lost.Errorf("the broker left %s unconfirmed for %v", output.Count(unconfirmed, "message"), r.plan.Drain).WithHint("--drain waits longer")}
+	return &shortfallError{exit.Lost.Errorf("the broker left %s unconfirmed for %v", output.Count(unconfirmed, "message"), r.plan.Drain).WithHint("--drain waits longer")}
 }
 
 // listen is the run of mode Sub. Without a count or a duration, it ends when the messages do.
@@ -221,15 +221,15 @@ func (r *run) listen(ctx context.Context) error {
 		r.warn("this shard has no subscriber; give --subs one for each shard")
 		return nil
 	}
-	plan, start, usage := r.plan, time.Now(), r.startUsage()
+	plan, start, usage := r.plan, time.Now(), r.startCPUUsage()
 	over := func() bool { return plan.Duration > 0 && time.Since(start) >= plan.Duration }
-	err := r.until(ctx, "waiting for messages", func() bool { return over() || r.meter.counts().Received > 0 })
+	err := r.waitUntil(ctx, "waiting for messages", func() bool { return over() || r.meter.counts().Received > 0 })
 	if r.meter.counts().Received > 0 { // the wait is no part of the load
-		usage = r.startUsage()
+		usage = r.startCPUUsage()
 	}
 	quiet := r.quietFor(plan.Drain)
 	if err == nil {
-		err = r.until(ctx, "receiving", func() bool {
+		err = r.waitUntil(ctx, "receiving", func() bool {
 			return over() || plan.Count > 0 && r.meter.counts().Received >= plan.Count*int64(len(r.audiences)) || plan.Duration == 0 && quiet()
 		})
 	}

@@ -17,10 +17,10 @@ import (
 )
 
 const (
-	// atOnce is how many clients connect or leave together; more would overflow a listen queue.
-	atOnce = 64
-	// keptFor is the expiry of a session, which thus goes away even if the process is killed.
-	keptFor = 3600
+	// maxParallel is how many clients connect or leave together; more would overflow a listen queue.
+	maxParallel = 64
+	// sessionExpiry is the expiry of a session, which thus goes away even if the process is killed.
+	sessionExpiry = 3600
 	// spareDescriptors are for the standard streams, look-ups and the report.
 	spareDescriptors = 24
 )
@@ -30,9 +30,9 @@ type member struct {
 	opts      client.Options
 	publisher *publisher // may be nil
 
-	tried  bool // so the broker may hold a session for it
-	gone   bool // closed, or counted as dropped
-	client *client.Client
+	mayHaveSession bool // so the broker may hold a session for it
+	finished       bool // closed, or counted as dropped
+	client         *client.Client
 }
 
 // checkDescriptors fails before the run, where otherwise some connection would in the middle of it.
@@ -54,15 +54,15 @@ func (r *run) optionsFor(group, number int) client.Options {
 	if o.Policy.Reconnect = 0; g.Persistent || !o.Connect.Clean {
 		expiry := o.Connect.Props.Number(packet.SessionExpiry, packet.NeverExpires)
 		if expiry == packet.NeverExpires {
-			expiry = keptFor
+			expiry = sessionExpiry
 		}
 		o.Connect.Clean, o.Connect.Props = false, o.Connect.Props.Without(packet.SessionExpiry).WithNumber(packet.SessionExpiry, expiry)
 	}
 	return o
 }
 
-// assemble makes this shard's clients, without connecting them.
-func (r *run) assemble() {
+// createMembers makes this shard's clients, without connecting them.
+func (r *run) createMembers() {
 	firstStream := 0
 	for i := range r.plan.Groups {
 		g := &r.plan.Groups[i]
@@ -96,7 +96,7 @@ func (r *run) subscribe(m *member, g *Group, number int, shared *audience) {
 		s.audience, prefix = new(audience), ""
 	}
 	if !g.Shared || number == r.plan.Shard.Index {
-		r.audiences = append(r.audiences, hearing{s.audience, g.Shared})
+		r.audiences = append(r.audiences, ownAudience{s.audience, g.Shared})
 	}
 	for _, template := range g.Filters {
 		filter := prefix + template.Text(Values{Run: r.plan.RunID, Group: g.Name, Client: number})
@@ -111,7 +111,7 @@ func inParallel(n int, do func(i int) error) error {
 	var next atomic.Int64
 	var first atomic.Pointer[error]
 	var workers sync.WaitGroup
-	for range min(n, atOnce) {
+	for range min(n, maxParallel) {
 		workers.Go(func() {
 			for i := next.Add(1) - 1; i < int64(n) && first.Load() == nil; i = next.Add(1) - 1 {
 				if err := do(int(i)); err != nil {
@@ -142,7 +142,7 @@ func (r *run) connect(ctx context.Context, m *member) (err error) {
 	m.opts.Connect.Version = cmp.Or(packet.Version(r.version.Load()), m.opts.Connect.Version)
 	m.client, err = client.Connect(ctx, m.opts)
 	_, refused := errors.AsType[*client.RejectedError](err)
-	m.tried = !refused && (err == nil || r.connected.Load() > 0)
+	m.mayHaveSession = !refused && (err == nil || r.connected.Load() > 0)
 	if err != nil {
 		return err
 	}
@@ -190,8 +190,8 @@ func (m *member) hasEnded() bool {
 // countDrops counts the clients that have ended by themselves.
 func (r *run) countDrops() {
 	for _, m := range r.members {
-		if !m.gone && m.hasEnded() {
-			m.gone = true
+		if !m.finished && m.hasEnded() {
+			m.finished = true
 			r.result.Dropped++
 			r.countError(m.client.Close())
 		}
@@ -201,10 +201,10 @@ func (r *run) countDrops() {
 // closeAll closes them all at once, since with a broker that hangs, each takes its time.
 func (r *run) closeAll(which func(*member) bool) {
 	var closing sync.WaitGroup
-	slots := make(chan struct{}, 16*atOnce)
+	slots := make(chan struct{}, 16*maxParallel)
 	for _, m := range r.members {
-		if m.client != nil && !m.gone && which(m) {
-			m.gone = true
+		if m.client != nil && !m.finished && which(m) {
+			m.finished = true
 			slots <- struct{}{}
 			closing.Go(func() {
 				_ = m.client.Close() // the ends that count were counted before
@@ -215,12 +215,12 @@ func (r *run) closeAll(which func(*member) bool) {
 	closing.Wait()
 }
 
-// disband disconnects every client, and removes the sessions that they made.
-func (r *run) disband(ctx context.Context) {
+// disconnectAll disconnects every client, and removes the sessions that they made.
+func (r *run) disconnectAll(ctx context.Context) {
 	r.countDrops()
 	r.closeAll(func(*member) bool { return true })
 	err := inParallel(len(r.members), func(i int) error {
-		if m := r.members[i]; m.tried && !m.opts.Connect.Clean {
+		if m := r.members[i]; m.mayHaveSession && !m.opts.Connect.Clean {
 			return client.Discard(context.WithoutCancel(ctx), m.opts)
 		}
 		return nil
@@ -230,8 +230,8 @@ func (r *run) disband(ctx context.Context) {
 	}
 }
 
-// mostReasons bounds the errors of a report, whose text a broker can vary.
-const mostReasons = 20
+// maxErrorReasons bounds the errors of a report, whose text a broker can vary.
+const maxErrorReasons = 20
 
 func (r *run) countError(err error) {
 	if err == nil {
@@ -247,7 +247,7 @@ func (r *run) countError(err error) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.result.Errors[reason] == 0 && len(r.result.Errors) >= mostReasons {
+	if r.result.Errors[reason] == 0 && len(r.result.Errors) >= maxErrorReasons {
 		reason = "other"
 	}
 	r.result.Errors[reason]++

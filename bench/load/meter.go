@@ -13,7 +13,7 @@ type clock struct{ base time.Time }
 func (c clock) at(t time.Time) int64 { return c.base.UnixMicro() + t.Sub(c.base).Microseconds() }
 func (c clock) now() int64           { return c.base.UnixMicro() + time.Since(c.base).Microseconds() }
 
-const second = int64(time.Second / time.Microsecond)
+const microsPerSecond = int64(time.Second / time.Microsecond)
 
 // Counts is how far a run has got.
 type Counts struct {
@@ -47,12 +47,12 @@ func (m *meter) start(epoch int64) {
 	m.epoch = epoch
 }
 
-// second returns the open entry of the series, once that has caught up with the time.
-func (m *meter) second(now int64) *result.Second {
+// currentSecond returns the open entry of the series, once that has caught up with the time.
+func (m *meter) currentSecond(now int64) *result.Second {
 	if m.epoch == 0 {
 		m.epoch = now
 	}
-	for len(m.series) == 0 || now-m.epoch >= int64(len(m.series))*second {
+	for len(m.series) == 0 || now-m.epoch >= int64(len(m.series))*microsPerSecond {
 		m.closeSecond()
 		m.series = append(m.series, result.Second{Second: len(m.series)})
 	}
@@ -71,14 +71,14 @@ func (m *meter) addSent(n, due, now int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.Sent, m.lastSent, m.maxLag = m.Sent+n, max(m.lastSent, now), max(m.maxLag, now-due)
-	m.second(now).Sent += n
+	m.currentSecond(now).Sent += n
 }
 
 func (m *meter) addAck(due, now int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.Acked, m.lastAck = m.Acked+1, max(m.lastAck, now)
-	m.second(now).Acked++
+	m.currentSecond(now).Acked++
 	if m.ack.Record(now-due, 1); m.acksInSeries {
 		m.recent.Record(now-due, 1)
 	}
@@ -87,17 +87,17 @@ func (m *meter) addAck(due, now int64) {
 // arrivals is a batch of deliveries. Those that were due together share an entry.
 type arrivals struct {
 	at                    int64
-	fresh                 []dueRun
+	fresh                 []sameDue
 	duplicated, reordered int64
 }
 
-type dueRun struct{ due, n int64 }
+type sameDue struct{ due, n int64 }
 
 func (a *arrivals) add(due int64) {
 	if last := len(a.fresh) - 1; last >= 0 && a.fresh[last].due == due {
 		a.fresh[last].n++
 	} else {
-		a.fresh = append(a.fresh, dueRun{due, 1})
+		a.fresh = append(a.fresh, sameDue{due, 1})
 	}
 }
 
@@ -107,7 +107,7 @@ func (m *meter) addArrivals(a *arrivals) {
 	m.Duplicated, m.Reordered = m.Duplicated+a.duplicated, m.Reordered+a.reordered
 	for _, run := range a.fresh {
 		m.Received, m.lastArrival = m.Received+run.n, max(m.lastArrival, a.at)
-		m.second(a.at).Received += run.n
+		m.currentSecond(a.at).Received += run.n
 		m.latency.Record(a.at-run.due, run.n)
 		if m.recent.Record(a.at-run.due, run.n); a.at < run.due {
 			m.fromFuture += run.n
@@ -129,7 +129,7 @@ func (m *meter) progress(now int64) (p Progress) {
 	defer m.mu.Unlock()
 	if p.Counts = m.Counts; m.epoch > 0 && now > m.epoch {
 		p.Elapsed = time.Duration(now-m.epoch) * time.Microsecond
-		if m.second(now); len(m.series) > 1 {
+		if m.currentSecond(now); len(m.series) > 1 {
 			p.Last = m.series[len(m.series)-2]
 		}
 	}
@@ -144,7 +144,7 @@ func (m *meter) counts() Counts {
 
 // secondsUntil is the time from the epoch, or 0 for a moment that never came.
 func (m *meter) secondsUntil(moment int64) float64 {
-	return float64(max(0, moment-m.epoch)) / float64(second)
+	return float64(max(0, moment-m.epoch)) / float64(microsPerSecond)
 }
 
 // fill is called once every client has ended.

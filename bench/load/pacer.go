@@ -3,12 +3,12 @@ package load
 import "time"
 
 const (
-	// leastNap bounds the pacer's wake-ups, and so the lateness that it adds.
-	leastNap = 100 * time.Microsecond
+	// minPacerSleep bounds the pacer's wake-ups, and so the lateness that it adds.
+	minPacerSleep = 100 * time.Microsecond
 	// Go's timers are good to a millisecond, which would be most of a local broker's latency.
 	timerSlack = 2 * time.Millisecond
 	// A pacer that wakes this late did not get the processor.
-	starved = 20 * time.Millisecond
+	starvedAfter = 20 * time.Millisecond
 )
 
 // sleepUntil reports whether the moment came before the sending was stopped.
@@ -31,11 +31,11 @@ func (r *run) sleepUntil(moment int64) bool {
 func (r *run) pace(ph *phase, due func(from, to int64)) {
 	var last int64
 	for n := int64(0); n < ph.schedule.total; {
-		wake := max(ph.start+ph.schedule.at(n).Microseconds()+1, last+leastNap.Microseconds())
+		wake := max(ph.start+ph.schedule.at(n).Microseconds()+1, last+minPacerSleep.Microseconds())
 		if !r.sleepUntil(wake) {
 			return
 		}
-		if last = r.clock.now(); ph.measured && last-wake > starved.Microseconds() {
+		if last = r.clock.now(); ph.measured && last-wake > starvedAfter.Microseconds() {
 			r.overslept.Add(last - wake)
 		}
 		ready := ph.schedule.dueBy(time.Duration(last-ph.start) * time.Microsecond)

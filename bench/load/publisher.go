@@ -30,21 +30,21 @@ type stream struct {
 
 // publisher is the sending side of one client. Its goroutine owns it until the sending is over.
 type publisher struct {
-	run     *run
-	group   *Group
-	number  int
-	client  *client.Client
-	streams []stream
-	wake    chan struct{} // from the pacer
-	turnDue atomic.Int64  // when the turn that it is sending was due; 0 between turns
+	run      *run
+	group    *Group
+	number   int
+	client   *client.Client
+	streams  []stream
+	wake     chan struct{} // from the pacer
+	batchDue atomic.Int64  // when the turn that it is sending was due; 0 between turns
 
 	message packet.Message
 	values  Values
 	sent    int64
 }
 
-// turn is how many messages a publisher sends between two looks at the clock.
-const turn = 256
+// batchSize is how many messages a publisher sends between two looks at the clock.
+const batchSize = 256
 
 func (p *publisher) prepare() {
 	p.message.QoS, p.values = p.group.QoS, Values{Run: p.run.plan.RunID, Group: p.group.Name, Client: p.number}
@@ -72,11 +72,11 @@ func (p *publisher) send(ph *phase, n, due int64) error {
 	return err
 }
 
-// sendTurn sends messages from up to to, and ends the batch.
-func (p *publisher) sendTurn(ph *phase, from, to int64, due func(n int64) int64) (err error) {
+// sendBatch sends messages from up to to, and ends the batch.
+func (p *publisher) sendBatch(ph *phase, from, to int64, due func(n int64) int64) (err error) {
 	n, first := from, due(from)
-	p.turnDue.Store(first)
-	defer p.turnDue.Store(0)
+	p.batchDue.Store(first)
+	defer p.batchDue.Store(0)
 	for at := first; n < to && err == nil && (p.group.QoS == 0 || !p.run.stopped()); { // a window can make a turn long
 		if err = p.send(ph, n, at); err == nil {
 			if n++; n < to {
@@ -102,24 +102,24 @@ func (p *publisher) sendTurn(ph *phase, from, to int64, due func(n int64) int64)
 	return err
 }
 
-// follow sends each message when it is due, or as soon as it can after that.
-func (p *publisher) follow(ph *phase) error {
+// followSchedule sends each message when it is due, or as soon as it can after that.
+func (p *publisher) followSchedule(ph *phase) error {
 	clients := p.group.Clients
 	due := func(n int64) int64 { return ph.start + ph.schedule.at(n*int64(clients)+int64(p.number)).Microseconds() }
-	for n, total := int64(0), share(ph.schedule.total, p.number, clients); n < total && !p.run.stopped(); {
+	for n, total := int64(0), shareOf(ph.schedule.total, p.number, clients); n < total && !p.run.stopped(); {
 		now := p.run.clock.now()
 		if !ph.measured && now > ph.end {
 			break // a warm-up that is behind must not eat into the run
 		}
-		ready := share(ph.schedule.dueBy(time.Duration(now-ph.start+1)*time.Microsecond), p.number, clients)
-		if ready = min(ready, n+turn); ready <= n {
+		ready := shareOf(ph.schedule.dueBy(time.Duration(now-ph.start+1)*time.Microsecond), p.number, clients)
+		if ready = min(ready, n+batchSize); ready <= n {
 			select {
 			case <-p.wake:
 			case <-p.run.stop:
 			}
 			continue
 		}
-		if err := p.sendTurn(ph, n, ready, due); err != nil {
+		if err := p.sendBatch(ph, n, ready, due); err != nil {
 			return err
 		}
 		n = ready
@@ -137,13 +137,13 @@ func (p *publisher) flood(ph *phase) error {
 		}
 		return now
 	}
-	total := share(ph.count, p.number, p.group.Clients)
-	for n := int64(0); !p.run.stopped() && (ph.count == 0 || n < total) && (ph.end == 0 || p.run.clock.now() < ph.end); n += turn {
-		to := n + turn
+	total := shareOf(ph.count, p.number, p.group.Clients)
+	for n := int64(0); !p.run.stopped() && (ph.count == 0 || n < total) && (ph.end == 0 || p.run.clock.now() < ph.end); n += batchSize {
+		to := n + batchSize
 		if ph.count > 0 {
 			to = min(to, total)
 		}
-		if err := p.sendTurn(ph, n, to, due); err != nil {
+		if err := p.sendBatch(ph, n, to, due); err != nil {
 			return err
 		}
 	}
@@ -154,7 +154,7 @@ func (p *publisher) publish(phases []*phase) (err error) {
 	p.prepare()
 	for i := 0; i < len(phases) && err == nil; i++ {
 		if phases[i].schedule != nil {
-			err = p.follow(phases[i])
+			err = p.followSchedule(phases[i])
 		} else {
 			err = p.flood(phases[i])
 		}

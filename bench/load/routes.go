@@ -12,8 +12,8 @@ type copies struct {
 	here int64 // to this shard's, less those that share with another's
 }
 
-// listener is a filter of one or more audiences.
-type listener struct {
+// route is a filter of one or more audiences.
+type route struct {
 	filter   string
 	audience int // the same for the filters of one
 	copies
@@ -21,7 +21,7 @@ type listener struct {
 
 // routes finds who is owed a topic's messages. It files each filter under its
 // levels before the first wildcard, so that ten thousand need not each be tried.
-type routes map[string][]listener
+type routes map[string][]route
 
 func newRoutes(plan *Plan) routes {
 	r, audience := routes{}, 0
@@ -33,7 +33,7 @@ func newRoutes(plan *Plan) routes {
 			if wild := strings.IndexAny(filter, "+#"); wild >= 0 {
 				fixed = filter[:wild]
 			}
-			r[fixed] = append(r[fixed], listener{filter, audience, c})
+			r[fixed] = append(r[fixed], route{filter, audience, c})
 		}
 	}
 	for i := range plan.Groups {
@@ -47,7 +47,7 @@ func newRoutes(plan *Plan) routes {
 			case g.hasOwnFilters():
 				add(g, client, copies{1, oneIf(plan.Shard.has(client))})
 			default:
-				add(g, client, copies{int64(g.Clients), share(int64(g.Clients), plan.Shard.Index, plan.Shard.Of)})
+				add(g, client, copies{int64(g.Clients), shareOf(int64(g.Clients), plan.Shard.Index, plan.Shard.Of)})
 			}
 		}
 	}

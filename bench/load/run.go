@@ -29,7 +29,7 @@ type run struct {
 
 	members    []*member
 	publishers [][]*publisher // by group and number
-	audiences  []hearing
+	audiences  []ownAudience
 	measured   []*phase // by group
 
 	stop      chan struct{} // ends the sending
@@ -45,7 +45,7 @@ type run struct {
 	result result.Result
 }
 
-type hearing struct {
+type ownAudience struct {
 	*audience
 	shared bool
 }
@@ -63,25 +63,25 @@ func Run(ctx context.Context, plan *Plan, base client.Options, watch func(Progre
 	}
 	clients := 0
 	for _, g := range plan.Groups {
-		clients += int(share(int64(g.Clients), plan.Shard.Index, plan.Shard.Of))
+		clients += int(shareOf(int64(g.Clients), plan.Shard.Index, plan.Shard.Of))
 	}
 	if err := r.checkDescriptors(clients); err != nil {
 		return nil, err
 	}
-	r.assemble()
+	r.createMembers()
 
 	var err error
 	began := true
 	if plan.Mode == result.Conn {
 		err = r.holdConnections(ctx)
-	} else if err = r.during("connecting", func() error { return r.connectAll(ctx) }); err != nil {
+	} else if err = r.showProgressDuring("connecting", func() error { return r.connectAll(ctx) }); err != nil {
 		began = false
 	} else if plan.Mode == result.Sub {
 		err = r.listen(ctx)
 	} else {
 		err = r.exchange(ctx)
 	}
-	_ = r.during("leaving", func() error { r.disband(ctx); return nil })
+	_ = r.showProgressDuring("leaving", func() error { r.disconnectAll(ctx); return nil })
 	if !began {
 		if n := r.connected.Load(); n > 0 {
 			err = fmt.Errorf("%w; %d of %d clients were connected by then", err, n, clients)
@@ -100,7 +100,7 @@ func (r *run) finish(err error) (*result.Result, error) {
 	if plan := r.plan; plan.Shard.Of > 1 || plan.Mode == result.Pub || plan.Mode == result.Sub {
 		res.Part = &result.Part{Shards: []int{plan.Shard.Index + 1}, Of: plan.Shard.Of}
 	}
-	_, short := errors.AsType[*shortfall](err)
+	_, short := errors.AsType[*shortfallError](err)
 	cutShort := err != nil && !short
 	if cutShort {
 		res.Error = explain.Failure(err).Error()
@@ -119,10 +119,10 @@ func (r *run) finish(err error) (*result.Result, error) {
 	return res, explain.Failure(err)
 }
 
-// shortfall is a run that went to its end, without the broker having taken all that it was given.
-type shortfall struct{ error }
+// shortfallError is a run that went to its end, without the broker having taken all that it was given.
+type shortfallError struct{ error }
 
-func (s *shortfall) Unwrap() error { return s.error }
+func (s *shortfallError) Unwrap() error { return s.error }
 
 func (r *run) warn(text string) {
 	r.mu.Lock()
@@ -144,42 +144,42 @@ func (r *run) stopped() bool {
 }
 
 const (
-	lookEvery  = 10 * time.Millisecond
-	watchEvery = 100 * time.Millisecond
-	delayedAck = 50 * time.Millisecond
+	pollInterval     = 10 * time.Millisecond
+	progressInterval = 100 * time.Millisecond
+	delayedAck       = 50 * time.Millisecond
 )
 
-func (r *run) show(phase string) {
+func (r *run) showProgress(phase string) {
 	p := r.meter.progress(r.clock.now())
 	p.Phase, p.Connected = phase, r.connected.Load()
 	r.watch(p)
 }
 
-// during shows progress while work runs.
-func (r *run) during(phase string, work func() error) error {
+// showProgressDuring shows progress while work runs.
+func (r *run) showProgressDuring(phase string, work func() error) error {
 	done := make(chan error, 1)
 	go func() { done <- work() }()
-	for tick := time.Tick(watchEvery); ; {
+	for tick := time.Tick(progressInterval); ; {
 		select {
 		case err := <-done:
 			return err
 		case <-tick:
-			r.show(phase)
+			r.showProgress(phase)
 		}
 	}
 }
 
-// until waits for a condition. It fails when ctx ends, or when a client does.
-func (r *run) until(ctx context.Context, phase string, met func() bool) error {
+// waitUntil waits for a condition. It fails when ctx ends, or when a client does.
+func (r *run) waitUntil(ctx context.Context, phase string, met func() bool) error {
 	var shown time.Time
-	for tick := time.Tick(lookEvery); !met(); {
-		if time.Since(shown) >= watchEvery {
+	for tick := time.Tick(pollInterval); !met(); {
+		if time.Since(shown) >= progressInterval {
 			if shown = time.Now(); r.plan.Mode != result.Conn {
 				if err := r.firstLoss(); err != nil {
 					return err
 				}
 			}
-			r.show(phase)
+			r.showProgress(phase)
 		}
 		select {
 		case <-tick:
@@ -198,16 +198,16 @@ func (r *run) quietFor(d time.Duration) func() bool {
 		c := r.meter.counts()
 		if n := c.Sent + c.Acked + c.Received; n != counted {
 			counted, changed = n, time.Now()
-		} else if n := r.tallied(); n != tallied {
+		} else if n := r.unmeteredActivity(); n != tallied {
 			tallied, changed = n, time.Now()
 		}
 		return time.Since(changed) >= d
 	}
 }
 
-// tallied grows with what the meter does not see: the warm-up, a turn that is
+// unmeteredActivity grows with what the meter does not see: the warm-up, a turn that is
 // not over, and messages at QoS 0, which may lie in the socket for many seconds.
-func (r *run) tallied() (n int64) {
+func (r *run) unmeteredActivity() (n int64) {
 	for _, m := range r.members {
 		if m.publisher != nil {
 			tally := m.client.Tally()
@@ -233,7 +233,7 @@ func (r *run) awaitStart(ctx context.Context) (int64, error) {
 		return r.clock.now(), nil
 	}
 	start := r.plan.StartAt.UnixMicro()
-	err := r.until(ctx, "waiting for --start-at", func() bool { return r.clock.now() > start-2*lookEvery.Microseconds() })
+	err := r.waitUntil(ctx, "waiting for --start-at", func() bool { return r.clock.now() > start-2*pollInterval.Microseconds() })
 	if err == nil {
 		r.sleepUntil(start)
 	}

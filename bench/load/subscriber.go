@@ -8,15 +8,15 @@ import (
 
 // audience is who is owed one copy of each message: a subscriber, or a group that shares.
 type audience struct {
-	mu     sync.Mutex
-	tracks perStream[track]
+	mu       sync.Mutex
+	trackers perStream[sequenceTracker]
 }
 
-// seen counts the messages that the highest numbers so far show to have been sent.
-func (a *audience) seen() (n int64) {
+// leastSent counts the messages that the highest numbers so far show to have been sent.
+func (a *audience) leastSent() (n int64) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for _, t := range a.tracks.all {
+	for _, t := range a.trackers.all {
 		n += t.next
 	}
 	return n
@@ -56,7 +56,7 @@ func (s *subscriber) Flush() error {
 	s.audience.mu.Lock()
 	for i := range s.stamps {
 		stamp := &s.stamps[i]
-		if !s.audience.tracks.of(stamp.stream).arrive(stamp.seq) {
+		if !s.audience.trackers.of(stamp.stream).record(stamp.seq) {
 			b.duplicated++
 			continue
 		}

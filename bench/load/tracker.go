@@ -9,8 +9,8 @@ import (
 // are given up, and a message that then arrives for one counts as a duplicate.
 const maxGaps = 4096
 
-// track is which messages of one stream have arrived.
-type track struct {
+// sequenceTracker is which messages of one stream have arrived.
+type sequenceTracker struct {
 	next int64 // all before it have, but for the gaps
 	gaps []gap // in order
 }
@@ -18,8 +18,8 @@ type track struct {
 // gap is the numbers from and up to, but not with, to.
 type gap struct{ from, to int64 }
 
-// arrive reports whether seq is new.
-func (t *track) arrive(seq int64) bool {
+// record reports whether seq is new.
+func (t *sequenceTracker) record(seq int64) bool {
 	if seq >= t.next {
 		if seq > t.next {
 			t.insert(len(t.gaps), gap{t.next, seq})
@@ -46,7 +46,7 @@ func (t *track) arrive(seq int64) bool {
 	return true
 }
 
-func (t *track) insert(i int, g gap) {
+func (t *sequenceTracker) insert(i int, g gap) {
 	if t.gaps = slices.Insert(t.gaps, i, g); len(t.gaps) > maxGaps {
 		t.gaps = slices.Delete(t.gaps, 0, maxGaps/4)
 	}

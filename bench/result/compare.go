@@ -73,7 +73,7 @@ type measure struct {
 	id, label string
 	better    float64 // 1 if more is, -1 if less is, 0 if neither
 	noise     float64 // the change, in percent, that is none
-	words     func(float64) string
+	format    func(float64) string
 	of        func(*Result) (value float64, measured bool)
 }
 
@@ -177,9 +177,9 @@ func (m measure) row(runs []*Result) Row {
 	for i, r := range runs {
 		v := Value{Text: "-"}
 		if value, measured := m.of(r); measured {
-			v.Value, v.Text = &value, m.words(value)
+			v.Value, v.Text = &value, m.format(value)
 			if i > 0 && row.Values[0].Value != nil {
-				m.weigh(&v, *row.Values[0].Value)
+				m.compareWithFirst(&v, *row.Values[0].Value)
 			}
 		}
 		row.Values = append(row.Values, v)
@@ -187,14 +187,14 @@ func (m measure) row(runs []*Result) Row {
 	return row
 }
 
-func (m measure) weigh(v *Value, first float64) {
+func (m measure) compareWithFirst(v *Value, first float64) {
 	const nothing = 1e-9
 	difference, change := *v.Value-first, 0.0
 	switch {
 	case first > nothing:
 		change = 100 * difference / first
 		v.Change = new(cmp.Or(math.Round(change*100)/100, 0)) // never -0
-		v.ChangeText = changeWords(change)
+		v.ChangeText = formatChange(change)
 	case difference > nothing:
 		change, v.ChangeText = math.MaxFloat64, "from 0"
 	default:
@@ -211,7 +211,7 @@ func (m measure) weigh(v *Value, first float64) {
 	}
 }
 
-func changeWords(percent float64) string {
+func formatChange(percent float64) string {
 	switch size := math.Abs(percent); {
 	case size < 0.05:
 		return ""

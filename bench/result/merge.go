@@ -18,8 +18,8 @@ const UnseenTail = "without the publishers' count, a loss at the very end cannot
 // UnseenShare is the warning of a shard whose subscribers share messages with those of others. Merging ends it.
 const UnseenShare = "any of the shared messages may have gone to another shard, so only the merged report knows the loss"
 
-// lacking starts the warnings about missing shards, which each merge words anew.
-const lacking = "the merge lacks "
+// missingShardsPrefix starts the warnings about missing shards, which each merge words anew.
+const missingShardsPrefix = "the merge lacks "
 
 // Merge adds up the parts of one run, exactly, and changes none of them.
 // While shards are missing, the result has a Part and can be merged again.
@@ -28,11 +28,11 @@ func Merge(parts []*Result) (*Result, error) {
 	case 0:
 		return nil, exit.Usage.Errorf("there is no result to merge")
 	case 1:
-		return parts[0].alone(), nil
+		return parts[0].mergeAlone(), nil
 	}
 	m := merger{Result: &Result{RunID: parts[0].RunID, Part: &Part{}, Errors: map[string]int64{}, Generator: Generator{KeptUp: true}}}
 	for _, p := range parts {
-		if err := fits(p, parts[0]); err != nil {
+		if err := checkMergeable(p, parts[0]); err != nil {
 			return nil, err
 		}
 		if err := m.addShards(p); err != nil {
@@ -40,7 +40,7 @@ func Merge(parts []*Result) (*Result, error) {
 		}
 		m.addFigures(p)
 	}
-	m.settle(parts[0])
+	m.settleModeAndExpected(parts[0])
 	m.alignTimes(parts)
 	if err := m.addHistograms(parts); err != nil {
 		return nil, exit.Usage.Errorf("a histogram cannot be merged: %w", err)
@@ -56,9 +56,9 @@ func Merge(parts []*Result) (*Result, error) {
 	return m.Result, nil
 }
 
-// alone is the merge of one result: itself, naming the shards that it lacks.
-func (r *Result) alone() *Result {
-	if r.Part == nil || r.lack() != "" {
+// mergeAlone is the merge of one result: itself, naming the shards that it lacks.
+func (r *Result) mergeAlone() *Result {
+	if r.Part == nil || r.missingShardsWarning() != "" {
 		return r
 	}
 	main, subs := r.shards()
@@ -68,17 +68,17 @@ func (r *Result) alone() *Result {
 	return m.Result
 }
 
-// lack is the first warning about missing shards, or "".
-func (r *Result) lack() string {
+// missingShardsWarning is the first warning about missing shards, or "".
+func (r *Result) missingShardsWarning() string {
 	for _, warning := range r.Warnings {
-		if strings.HasPrefix(warning, lacking) {
+		if strings.HasPrefix(warning, missingShardsPrefix) {
 			return warning
 		}
 	}
 	return ""
 }
 
-func fits(p, first *Result) error {
+func checkMergeable(p, first *Result) error {
 	switch {
 	case p.RunID != first.RunID:
 		return exit.Usage.Errorf("the results are of different runs, %q and %q", first.RunID, p.RunID).WithHint(compareHint)
@@ -134,18 +134,18 @@ func (m *merger) addShards(p *Result) error {
 	return cmp.Or(m.main.add(main), m.subs.add(subs))
 }
 
-// add stops just past the limit, which validate then finds.
-func add(sum *int64, n int64) { *sum = min(*sum+n, largestCount+1) }
+// addCapped stops just past the limit, which validate then finds.
+func addCapped(sum *int64, n int64) { *sum = min(*sum+n, largestCount+1) }
 
 func (m *merger) addFigures(p *Result) {
-	theirs := p.tallies()
-	for i, t := range m.tallies() {
-		add(t.count, *theirs[i].count)
+	theirs := p.counters()
+	for i, t := range m.counters() {
+		addCapped(t.count, *theirs[i].count)
 	}
-	add(&m.Part.Owed, p.Part.Owed)
-	add(&m.Part.Copies, p.Part.Copies)
+	addCapped(&m.Part.Owed, p.Part.Owed)
+	addCapped(&m.Part.Copies, p.Part.Copies)
 	for reason, n := range p.Errors {
-		add(&n, m.Errors[reason])
+		addCapped(&n, m.Errors[reason])
 		m.Errors[reason] = n
 	}
 	m.mostExpected = max(m.mostExpected, p.Expected)
@@ -157,7 +157,7 @@ func (m *merger) addFigures(p *Result) {
 
 	m.Broker, m.Protocol, m.Error = union(m.Broker, p.Broker, ", "), union(m.Protocol, p.Protocol, ", "), union(m.Error, p.Error, "; ")
 	for _, warning := range p.Warnings {
-		if !strings.HasPrefix(warning, lacking) && warning != UnseenShare {
+		if !strings.HasPrefix(warning, missingShardsPrefix) && warning != UnseenShare {
 			m.warn(warning)
 		}
 	}
@@ -185,8 +185,8 @@ func (m *merger) warn(text string) {
 	}
 }
 
-// settle works out the mode, and what was expected, from which parts there are.
-func (m *merger) settle(first *Result) {
+// settleModeAndExpected works out the mode, and what was expected, from which parts there are.
+func (m *merger) settleModeAndExpected(first *Result) {
 	m.Mode, m.Part.Shards, m.Part.Of = first.Mode, m.main.held, m.main.of
 	if m.subSettings.Shared {
 		m.Part.Copies, m.Expected = 1, m.mostExpected
@@ -211,10 +211,10 @@ func (m *merger) warnOfMissing(first *Result) {
 		if first.isHalves() {
 			whose = " of bench pub"
 		}
-		m.warn(lacking + m.main.missing() + whose + consequence)
+		m.warn(missingShardsPrefix + m.main.missing() + whose + consequence)
 	}
 	if !m.subs.complete() {
-		m.warn(lacking + m.subs.missing() + " of bench sub" + consequence)
+		m.warn(missingShardsPrefix + m.subs.missing() + " of bench sub" + consequence)
 	}
 }
 

@@ -86,9 +86,9 @@ func (m *merger) addHistograms(parts []*Result) (err error) {
 func AddSeconds(at int, seconds []Second) (sum Second, err error) {
 	var histograms []Encoded
 	for _, s := range seconds {
-		add(&sum.Sent, s.Sent)
-		add(&sum.Acked, s.Acked)
-		add(&sum.Received, s.Received)
+		addCapped(&sum.Sent, s.Sent)
+		addCapped(&sum.Acked, s.Acked)
+		addCapped(&sum.Received, s.Received)
 		if s.Histogram != "" {
 			histograms, sum.Latency, sum.Histogram = append(histograms, s.Histogram), s.Latency, s.Histogram
 		}

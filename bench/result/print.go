@@ -18,7 +18,7 @@ func (t Tone) style() output.Style {
 	return 0
 }
 
-func right(style output.Style, texts ...string) []output.Cell {
+func rightAligned(style output.Style, texts ...string) []output.Cell {
 	cells := output.Styled(style, texts...)
 	for i := range cells {
 		cells[i].Right = true
@@ -52,11 +52,11 @@ func (r *Result) Print(out output.Stream) error {
 func (r *Result) addCounts(text *output.Report) {
 	var rows [][]output.Cell
 	for _, f := range r.Counts() {
-		row := output.Field(f.Label, right(f.Tone.style(), f.Value)...)
+		row := output.Field(f.Label, rightAligned(f.Tone.style(), f.Value)...)
 		if f.Rate == "" {
-			row = append(row, right(f.Tone.style(), f.Note)...)
+			row = append(row, rightAligned(f.Tone.style(), f.Note)...)
 		} else {
-			row = append(append(row, right(output.Cyan, f.Rate)...), output.Cell{Text: f.Note, Style: output.Faint})
+			row = append(append(row, rightAligned(output.Cyan, f.Rate)...), output.Cell{Text: f.Note, Style: output.Faint})
 		}
 		rows = append(rows, row)
 	}
@@ -69,7 +69,7 @@ func (r *Result) addCounts(text *output.Report) {
 }
 
 func (r *Result) addLatency(text *output.Report) {
-	rows := [][]output.Cell{output.Field("", right(output.Faint, PercentileNames()...)...)}
+	rows := [][]output.Cell{output.Field("", rightAligned(output.Faint, PercentileNames()...)...)}
 	var first Timing
 	for _, t := range r.Timings() {
 		if t.Percentiles == nil {
@@ -80,7 +80,7 @@ func (r *Result) addLatency(text *output.Report) {
 		}
 		row := output.Field(t.Name)
 		for _, ms := range t.Percentiles.Values() {
-			row = append(row, right(0, Millis(ms))...)
+			row = append(row, rightAligned(0, Millis(ms))...)
 		}
 		rows = append(rows, row)
 	}
@@ -106,7 +106,7 @@ func histogramRows(h Histogram) (rows [][]output.Cell) {
 		tallest = max(tallest, b.count)
 	}
 	for _, b := range bins {
-		row := right(output.Faint, "< "+Round(float64(b.edge)/1000))
+		row := rightAligned(output.Faint, "< "+Round(float64(b.edge)/1000))
 		if b.count > 0 {
 			bar := strings.Repeat("■", int(barWidth*float64(b.count)/float64(tallest)+0.5))
 			if bar == "" { // a tail that is too thin for a block must still show
@@ -123,7 +123,7 @@ func histogramRows(h Histogram) (rows [][]output.Cell) {
 func (r *Result) addErrors(text *output.Report) {
 	var rows [][]output.Cell
 	for _, f := range r.Failures() {
-		rows = append(rows, append(right(f.Tone.style(), f.Value), output.Cell{Text: f.Label}))
+		rows = append(rows, append(rightAligned(f.Tone.style(), f.Value), output.Cell{Text: f.Label}))
 	}
 	if len(rows) > 0 {
 		text.Heading("Errors", "")
@@ -154,7 +154,7 @@ func (r *Result) addSearch(text *output.Report) {
 	if r.Search == nil {
 		return
 	}
-	rows := [][]output.Cell{output.Field("", right(output.Faint, "target", "sent", "p99", "lost")...)}
+	rows := [][]output.Cell{output.Field("", rightAligned(output.Faint, "target", "sent", "p99", "lost")...)}
 	for _, s := range r.Search.Steps {
 		p99, style := "-", output.Style(0)
 		if s.Latency != nil {
@@ -163,7 +163,7 @@ func (r *Result) addSearch(text *output.Report) {
 		if s.Passed && s.Rate.Target == r.Search.MaxRate {
 			style = output.Bold
 		}
-		row := append([]output.Cell{status(s.Passed)}, right(style, PerSecond(s.Rate.Target), PerSecond(s.Rate.Sent), p99, Thousands(s.Lost))...)
+		row := append([]output.Cell{status(s.Passed)}, rightAligned(style, PerSecond(s.Rate.Target), PerSecond(s.Rate.Sent), p99, Thousands(s.Lost))...)
 		rows = append(rows, append(row, output.Cell{Text: s.Reason}))
 	}
 	text.Heading("Search", r.Search.Outcome())

@@ -74,7 +74,7 @@ func (c Comparison) table(titles []string, columns []int) [][]output.Cell {
 		}
 		return line
 	}
-	rows := [][]output.Cell{row("", func(run int) []output.Cell { return right(output.Cyan, titles[run], "") })}
+	rows := [][]output.Cell{row("", func(run int) []output.Cell { return rightAligned(output.Cyan, titles[run], "") })}
 	for _, f := range c.Figures {
 		rows = append(rows, row(f.Label, func(run int) []output.Cell {
 			v := f.Values[run]
@@ -82,7 +82,7 @@ func (c Comparison) table(titles []string, columns []int) [][]output.Cell {
 			if style == 0 {
 				style = output.Faint
 			}
-			return append(right(0, v.Text), right(style, v.ChangeText)...)
+			return append(rightAligned(0, v.Text), rightAligned(style, v.ChangeText)...)
 		}))
 	}
 	return rows

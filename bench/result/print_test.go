@@ -84,7 +84,7 @@ func TestWords(t *testing.T) {
 		{Thousands(999), "999"}, {Thousands(-123456), "-123,456"}, {Thousands(1000000), "1,000,000"},
 		{PerSecond(0.25), "0.25/s"}, {PerSecond(10), "10/s"}, {PerSecond(9998.7), "9,999/s"},
 		{percent(1, 1e9), "0.0000001%"}, {percent(99999, 100000), "99.9%"}, {percent(5, 5), "100%"}, {percent(0, 0), "0%"},
-		{Round(0.015), "0.015 ms"}, {Round(1500), "1.5 s"}, {changeWords(-99.99), "-99.9%"}, {changeWords(1900), "×20"},
+		{Round(0.015), "0.015 ms"}, {Round(1500), "1.5 s"}, {formatChange(-99.99), "-99.9%"}, {formatChange(1900), "×20"},
 	} {
 		if c[0] != c[1] {
 			t.Errorf("got %q, want %q", c[0], c[1])

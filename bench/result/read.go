@@ -67,20 +67,20 @@ const (
 	longestTime  = 9e9 // seconds or milliseconds
 )
 
-// tally is a count that adds up when results merge.
-type tally struct {
+// counter is a count that adds up when results merge.
+type counter struct {
 	name  string
 	count *int64
 }
 
-func (r *Result) tallies() []tally {
-	return []tally{
+func (r *Result) counters() []counter {
+	return []counter{
 		{"connected", &r.Connected}, {"sent", &r.Sent}, {"acked", &r.Acked}, {"expected", &r.Expected}, {"received", &r.Received},
 		{"lost", &r.Lost}, {"duplicated", &r.Duplicated}, {"reordered", &r.Reordered}, {"dropped", &r.Dropped}, {"unsent", &r.Generator.Unsent},
 	}
 }
 
-func within[N int | int64 | float64](name string, limit N, values ...N) error {
+func checkRange[N int | int64 | float64](name string, limit N, values ...N) error {
 	for _, value := range values {
 		if value < 0 {
 			return fmt.Errorf("%s is negative (%v)", name, value)
@@ -98,24 +98,26 @@ func (p *Percentiles) validate() error {
 	if !slices.IsSorted(p.Values()) {
 		return errors.New("its percentiles are out of order")
 	}
-	return within("a latency", longestTime, p.P50, p.Max)
+	return checkRange("a latency", longestTime, p.P50, p.Max)
 }
 
-func (r Rate) validate() error { return within("a rate", largestCount, r.Target, r.Sent, r.Received) }
+func (r Rate) validate() error {
+	return checkRange("a rate", largestCount, r.Target, r.Sent, r.Received)
+}
 
 func (r *Result) validate() (err error) {
-	for _, t := range r.tallies() {
-		err = cmp.Or(err, within(t.name, largestCount, *t.count))
+	for _, t := range r.counters() {
+		err = cmp.Or(err, checkRange(t.name, largestCount, *t.count))
 	}
 	for _, n := range r.Errors {
-		err = cmp.Or(err, within("a count of errors", largestCount, n))
+		err = cmp.Or(err, checkRange("a count of errors", largestCount, n))
 	}
 	s := r.Settings
 	err = cmp.Or(err, r.Rate.validate(), r.Latency.validate(), r.AckLatency.validate(),
-		within("a time", longestTime, r.SendingSeconds, r.ReceivingSeconds, r.Generator.MaxLag, s.Duration, s.Warmup),
-		within("cpu_percent", largestCount, r.Generator.CPUPercent), within("qos", 2, int(s.QoS)),
-		within("a setting", math.MaxInt32, s.Publishers, s.Subscribers, s.Clients, s.Topics, s.Size),
-		within("a setting", largestCount, s.Rate, float64(s.Count)))
+		checkRange("a time", longestTime, r.SendingSeconds, r.ReceivingSeconds, r.Generator.MaxLag, s.Duration, s.Warmup),
+		checkRange("cpu_percent", largestCount, r.Generator.CPUPercent), checkRange("qos", 2, int(s.QoS)),
+		checkRange("a setting", math.MaxInt32, s.Publishers, s.Subscribers, s.Clients, s.Topics, s.Size),
+		checkRange("a setting", largestCount, s.Rate, float64(s.Count)))
 	switch {
 	case err != nil:
 		return err
@@ -133,8 +135,8 @@ func (p *Part) validate() error {
 	if p == nil {
 		return nil
 	}
-	err := cmp.Or(shardSet{p.Shards, p.Of}.validate(), within("a count of its part", largestCount, p.Owed, p.Copies),
-		within("a time", longestTime, p.SendingAfter, p.ReceivingAfter))
+	err := cmp.Or(shardSet{p.Shards, p.Of}.validate(), checkRange("a count of its part", largestCount, p.Owed, p.Copies),
+		checkRange("a time", longestTime, p.SendingAfter, p.ReceivingAfter))
 	if p.SubOf != 0 || len(p.SubShards) > 0 {
 		err = cmp.Or(err, shardSet{p.SubShards, p.SubOf}.validate())
 	}
@@ -145,9 +147,9 @@ func (s *Search) validate() error {
 	if s == nil {
 		return nil
 	}
-	err := within("max_rate", largestCount, s.MaxRate)
+	err := checkRange("max_rate", largestCount, s.MaxRate)
 	for _, step := range s.Steps {
-		err = cmp.Or(err, step.Rate.validate(), step.Latency.validate(), within("a step's lost", largestCount, step.Lost))
+		err = cmp.Or(err, step.Rate.validate(), step.Latency.validate(), checkRange("a step's lost", largestCount, step.Lost))
 	}
 	return err
 }
@@ -158,7 +160,7 @@ func (r *Result) validateSeries() error {
 		if s.Second <= last || s.Second > math.MaxInt32 {
 			return fmt.Errorf("second %d of its series is out of place", s.Second)
 		}
-		if err := cmp.Or(within("a count", largestCount, s.Sent, s.Acked, s.Received), s.Latency.validate()); err != nil {
+		if err := cmp.Or(checkRange("a count", largestCount, s.Sent, s.Acked, s.Received), s.Latency.validate()); err != nil {
 			return fmt.Errorf("in second %d, %w", s.Second, err)
 		}
 		last = s.Second

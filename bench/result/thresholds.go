@@ -83,7 +83,7 @@ func (t Thresholds) Judge(r *Result) (checks []Check) {
 		}
 		checks = append(checks, check("bench.min_rate", rate >= t.MinRate, "at least "+least, "the rate was "+observed))
 	}
-	if gap := cmp.Or(r.lack(), r.Error); gap != "" && len(checks) > 0 {
+	if gap := cmp.Or(r.missingShardsWarning(), r.Error); gap != "" && len(checks) > 0 {
 		if gap == r.Error {
 			gap = "it ended early: " + gap
 		}
