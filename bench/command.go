@@ -29,21 +29,22 @@ func Command(streams *output.Streams) *cli.Command {
 }
 
 func messageCommand(streams *output.Streams, mode result.Mode, summary string) *cli.Command {
-	r, s := newRunner(streams), newWorkload(mode)
+	r, w := newRunner(streams), newWorkload(mode)
 	c := &cli.Command{
 		Name:    string(mode),
 		Summary: summary,
 		Run: func(ctx context.Context, call *cli.Call) error {
-			if err := s.complete(call, r); err != nil {
+			if err := w.complete(call, r); err != nil {
 				return err
 			}
-			if s.findMax {
-				return r.run(ctx, call, func(ctx context.Context) (*result.Result, error) { return r.search(ctx, s) })
+			if w.findMax {
+				return r.run(ctx, call, func(ctx context.Context) (*result.Result, error) { return r.search(ctx, w) })
 			}
-			return r.runPlan(ctx, call, s.plan())
+			return r.runPlan(ctx, call, w.plan())
 		},
 	}
-	switch c.Groups = slices.Concat([]cli.Group{{Title: "Load", Flags: append(s.flags(r), r.drainFlag())}}, r.groups()); mode {
+	c.Groups = slices.Concat([]cli.Group{{Title: "Load", Flags: append(w.flags(r), r.drainFlag())}}, r.groups())
+	switch mode {
 	case result.PubSub:
 		c.About = "Every subscriber gets every message. With a rate, latency counts from when a message was due, " +
 			"so a broker that stalls cannot hide it. With no flags, it sends 1000 a second for 5 seconds."
@@ -63,7 +64,10 @@ func messageCommand(streams *output.Streams, mode result.Mode, summary string) *
 }
 
 func connCommand(streams *output.Streams) *cli.Command {
-	r, clients, rate, hold := newRunner(streams), 100, 0.0, 5*time.Second
+	r := newRunner(streams)
+	clients := 100
+	rate := 0.0
+	hold := 5 * time.Second
 	return &cli.Command{
 		Name:     "conn",
 		Summary:  "open connections and hold them",

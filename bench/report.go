@@ -1,118 +1,15 @@
 package bench
 
 import (
-	"bytes"
-	"cmp"
 	"context"
-	"errors"
 	"io"
-	"io/fs"
-	"os"
-	"slices"
-	"strconv"
-	"strings"
 
-	"mqtk/bench/page"
 	"mqtk/bench/result"
 	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/textfile"
 )
-
-// reporter judges results and writes them out.
-type reporter struct {
-	streams    *output.Streams
-	thresholds result.Thresholds
-	json       bool
-	html       string
-}
-
-func (r *reporter) groups(own ...*cli.Flag) []cli.Group {
-	t := &r.thresholds
-	setP99 := func(value string) error {
-		if seconds, err := strconv.ParseFloat(value, 64); err == nil && seconds >= 2 {
-			r.streams.Warn("--max-p99 "+value+" is in seconds", "for milliseconds, write "+value+"ms")
-		}
-		return cli.PositiveDuration(&t.MaxP99)(value)
-	}
-	setLoss := func(value string) error {
-		loss, err := result.ParseLoss(value)
-		t.MaxLoss = &loss
-		return err
-	}
-	return []cli.Group{
-		{Title: "Report", Flags: append(own, cli.JSONFlag(&r.json),
-			&cli.Flag{Name: "html", Arg: "FILE", Set: cli.Text(&r.html), Help: "also write it as one self-contained page, with charts"})},
-		{Title: "Thresholds, which make the exit code 10", Flags: []*cli.Flag{
-			{Name: "max-p99", Arg: "D", Set: setP99, Help: "the highest 99th percentile of latency, as in 50ms"},
-			{Name: "max-loss", Arg: "N", Set: setLoss, Help: "the most that may be lost: a number, or a share as in 0.1%"},
-			{Name: "min-rate", Arg: "R", Set: cli.Rate(&t.MinRate), Help: "the lowest rate that must get through"},
-		}},
-	}
-}
-
-// checkPage finds a page that cannot be written before the run, and changes no file.
-func (r *reporter) checkPage() error {
-	if r.html == "" {
-		return nil
-	}
-	_, before := os.Lstat(r.html)
-	file, err := os.OpenFile(r.html, os.O_WRONLY|os.O_CREATE, 0o666)
-	if err != nil {
-		return exit.Usage.Errorf("cannot write the page: %w", err)
-	}
-	if _ = file.Close(); errors.Is(before, fs.ErrNotExist) {
-		return os.Remove(r.html)
-	}
-	return nil
-}
-
-func (r *reporter) writePage(names []string, runs []*result.Result) error {
-	if r.html == "" {
-		return nil
-	}
-	var text bytes.Buffer
-	err := page.Write(&text, names, runs)
-	if err == nil {
-		err = os.WriteFile(r.html, text.Bytes(), 0o666)
-	}
-	if err != nil {
-		return exit.Failure.Errorf("cannot write the page: %w", err)
-	}
-	return nil
-}
-
-func failedChecks(checks []result.Check) []result.Check {
-	return slices.DeleteFunc(slices.Clone(checks), func(c result.Check) bool { return c.Passed() })
-}
-
-func thresholdError(checks []result.Check) error {
-	var failures []string
-	for _, c := range failedChecks(checks) {
-		failures = append(failures, c.Observed+", against "+c.Expected)
-	}
-	if len(failures) == 0 {
-		return nil
-	}
-	return exit.CheckFailed.Errorf("%s failed: %s", output.Count(len(failures), "threshold"), strings.Join(failures, "; "))
-}
-
-// report returns an error if a threshold is not met.
-func (r *reporter) report(res *result.Result) (err error) {
-	if checks := r.thresholds.Judge(res); len(checks) > 0 {
-		res.Checks = checks
-	}
-	if !r.json {
-		err = res.Print(r.streams.Out)
-	} else {
-		err = r.streams.Out.PrintJSON(res)
-		for _, warning := range res.Warnings {
-			r.streams.Warn(warning, "")
-		}
-	}
-	return cmp.Or(err, r.writePage([]string{res.RunID}, []*result.Result{res}), thresholdError(r.thresholds.Judge(res)))
-}
 
 func reportCommand(streams *output.Streams) *cli.Command {
 	var compare bool
@@ -164,14 +61,4 @@ func readResult(name string, stdin io.Reader) (*result.Result, error) {
 		return nil, exit.Unreadable(name, err)
 	}
 	return result.Read(name, data)
-}
-
-func (r *reporter) compare(names []string, runs []*result.Result) (err error) {
-	last := runs[len(runs)-1]
-	if last.Checks = r.thresholds.Judge(last); r.json {
-		err = r.streams.Out.PrintJSON(result.Compare(names, runs))
-	} else {
-		err = result.PrintComparison(r.streams.Out, names, runs)
-	}
-	return cmp.Or(err, r.writePage(names, runs), thresholdError(last.Checks))
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -58,7 +57,7 @@ func (r *runner) groups() []cli.Group {
 	}}}, connection)
 }
 
-// setShard takes N/N for 0/N, so that both ways of counting cover every part once.
+// setShard reads I/N. Part 0 is part N, so that counting from 0 or from 1 covers every part once.
 func (r *runner) setShard(value string) error {
 	first, second, _ := strings.Cut(strings.TrimSpace(value), "/")
 	index, indexErr := strconv.Atoi(first)
@@ -72,7 +71,8 @@ func (r *runner) setShard(value string) error {
 
 func (r *runner) setRunID(value string) error {
 	odd := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune("/+#$", c) }
-	if r.runID = value; value == "" || len(value) > 100 || strings.ContainsFunc(value, odd) {
+	r.runID = value
+	if value == "" || len(value) > 100 || strings.ContainsFunc(value, odd) {
 		return errors.New("it becomes a level of a topic: 1 to 100 ASCII characters, with no space and none of / + # $")
 	}
 	return nil
@@ -84,7 +84,8 @@ func (r *runner) setStart(value string) (err error) {
 		r.startAt = time.UnixMicro(int64(seconds * 1e6))
 		return nil
 	}
-	if r.startAt, err = time.Parse(time.RFC3339, strings.Replace(value, " ", "T", 1)); err != nil {
+	r.startAt, err = time.Parse(time.RFC3339, strings.Replace(value, " ", "T", 1))
+	if err != nil {
 		return errors.New("it must be Unix seconds, as from date +%s, or a time with its zone, as in 2026-03-01T09:30:00Z")
 	}
 	return nil
@@ -103,13 +104,15 @@ func (r *runner) runPlan(ctx context.Context, call *cli.Call, plan *load.Plan) e
 	return r.run(ctx, call, func(ctx context.Context) (*result.Result, error) { return r.load(ctx, plan) })
 }
 
-// run prepares the broker and the report, and has measure fill the latter.
+// run prepares the connection settings and the embedded broker, calls measure, and reports its result.
 func (r *runner) run(ctx context.Context, call *cli.Call, measure func(context.Context) (*result.Result, error)) (err error) {
-	if r.client, err = r.connection.Options(call, r.streams, 0); err != nil {
+	r.client, err = r.connection.Options(call, r.streams, 0)
+	if err != nil {
 		return err
 	}
-	// The ids that start with this stay within the 23 characters that every broker must take.
-	if r.client.Window = r.window; !call.Has("id") && !call.Has("id-prefix") {
+	r.client.Window = r.window
+	if !call.Has("id") && !call.Has("id-prefix") {
+		// Each client adds a suffix, and must stay within the 23 characters that every broker takes.
 		r.client.Connect.ClientID = r.client.Connect.ClientID[:14]
 	}
 	if err := r.checkPage(); err != nil {
@@ -128,46 +131,33 @@ func (r *runner) run(ctx context.Context, call *cli.Call, measure func(context.C
 		r.client.Broker = new(transport.Way).To(transport.Address{Host: address.Addr().String(), Port: int(address.Port())})
 	}
 	res, err := measure(ctx)
-	if r.streams.Progress(""); res == nil {
+	r.streams.Progress("")
+	if res == nil {
 		return err
 	}
-	// --max-loss is the user's word on how much may fail.
+	// With --max-loss, that threshold alone decides whether failed connections fail the run.
 	if res.Mode == result.Conn && res.Error == "" && r.thresholds.MaxLoss != nil {
 		err = nil
 	}
 	return cmp.Or(err, r.report(res))
 }
 
-// pairedRun is the run id with which the two halves find each other unasked.
+// pairedRun is the default run id of bench pub and bench sub, so that they find each other.
 const pairedRun = "default"
 
 func (r *runner) load(ctx context.Context, plan *load.Plan) (*result.Result, error) {
-	plan.RunID, plan.Shard, plan.StartAt, plan.Drain = cmp.Or(r.runID, connect.RandomID()[4:14]), r.shard, r.startAt, r.drain
+	plan.RunID = cmp.Or(r.runID, connect.RandomID()[4:14])
+	plan.Shard = r.shard
+	plan.StartAt = r.startAt
+	plan.Drain = r.drain
 	if plan.Mode == result.Pub || plan.Mode == result.Sub {
 		plan.RunID = cmp.Or(r.runID, pairedRun)
 	}
-	plan.Settings.Embedded, plan.Settings.Persistent = r.embedded, plan.Settings.Persistent || !r.client.Connect.Clean
+	plan.Settings.Embedded = r.embedded
+	plan.Settings.Persistent = plan.Settings.Persistent || !r.client.Connect.Clean
 	base := r.client
-	if plan.Mode == result.Sub { // or else, with -i, its clients would have the ids of the other half's
+	if plan.Mode == result.Sub { // with -i, bench pub and bench sub would otherwise use the same ids
 		base.Connect.ClientID += "s"
 	}
 	return load.Run(ctx, plan, base, func(p load.Progress) { r.streams.Progress(progressLine(plan.Mode, p)) })
-}
-
-func progressLine(mode result.Mode, p load.Progress) string {
-	line := p.Phase
-	if p.Sent+p.Received == 0 || mode == result.Conn {
-		return fmt.Sprintf("%s: %s connected", line, output.Count(p.Connected, "client"))
-	}
-	line += " " + output.Span(p.Elapsed) + ":"
-	if mode != result.Sub {
-		line += fmt.Sprintf("  sent %s (%s/s)", result.Thousands(p.Sent), result.Thousands(p.Last.Sent))
-	}
-	if mode != result.Pub {
-		line += fmt.Sprintf("  got %s (%s/s)", result.Thousands(p.Received), result.Thousands(p.Last.Received))
-	}
-	if l := p.Last.Latency; l != nil {
-		line += "  p99 " + output.Brief(time.Duration(l.P99*float64(time.Millisecond)))
-	}
-	return line
 }

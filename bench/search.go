@@ -13,14 +13,16 @@ import (
 )
 
 const (
-	// precision is how near the search gets to the highest rate.
+	// precision is how near the search gets to the highest rate, as a share of it.
 	precision      = 0.05
 	generatorLimit = "the generator could not keep up"
-	// searchP99 holds when no threshold is given, since a queue that grows loses nothing for a while.
+	// searchP99 is the limit when no threshold is given. Loss alone would be too
+	// weak a test, since a queue that grows loses nothing for a while.
 	searchP99 = 100 * time.Millisecond
 )
 
-// nextRate doubles until a rate has failed, and then halves the gap. good and bad are 0 until there is one.
+// nextRate doubles until a rate has failed, and then halves the gap. good is the highest
+// rate that passed, and bad the lowest that failed. Each is 0 until there is one.
 func nextRate(good, bad float64) (rate float64, more bool) {
 	if bad == 0 {
 		return 2 * good, good < 5e8
@@ -32,53 +34,69 @@ func nextRate(good, bad float64) (rate float64, more bool) {
 	return rate, bad-good > precision*good && rate > good && rate < bad
 }
 
+// searchGoal is what a step must meet. The rate is what is searched for, so it is no part of the goal.
+func searchGoal(given result.Thresholds, w *workload) result.Thresholds {
+	given.MinRate = 0
+	measurable := w.subs > 0 || w.qos > 0
+	if given == (result.Thresholds{}) && measurable {
+		return result.Thresholds{MaxP99: searchP99, MaxLoss: new(result.Loss)}
+	}
+	return given
+}
+
 // search is --find-max. Each step is a run of its own, with new connections.
-func (r *runner) search(ctx context.Context, s *workload) (*result.Result, error) {
-	goal := r.thresholds
-	if goal.MinRate = 0; goal == (result.Thresholds{}) && (s.subs > 0 || s.qos > 0) {
-		goal = result.Thresholds{MaxP99: searchP99, MaxLoss: new(result.Loss)}
-	}
-	var search result.Search
-	var best, last *result.Result
-	finish := func(err error) (*result.Result, error) {
-		if best = cmp.Or(best, last); best != nil {
-			best.Search = &search
+// The result is that of the best step, or of the last if none passed.
+func (r *runner) search(ctx context.Context, w *workload) (*result.Result, error) {
+	goal := searchGoal(r.thresholds, w)
+	givenRunID := r.runID
+	var (
+		search      result.Search
+		best, last  *result.Result
+		lowestFail  float64
+		previousErr error
+	)
+	for more := true; more; {
+		if givenRunID != "" { // what is left over from one step must not count in the next
+			r.runID = givenRunID + "-" + strconv.Itoa(len(search.Steps)+1)
 		}
-		return best, err
-	}
-	var lost error
-	named := r.runID
-	for bad, more := 0.0, true; more; s.rate, more = nextRate(search.MaxRate, bad) {
-		if named != "" { // what is left over from one step must not count in the next
-			r.runID = named + "-" + strconv.Itoa(len(search.Steps)+1)
-		}
-		res, err := r.load(ctx, s.plan())
-		if res == nil || ctx.Err() != nil || err != nil && exit.From(err).Code != exit.Lost {
-			if last = cmp.Or(last, res); res == nil && ctx.Err() == nil {
-				err = cmp.Or(lost, err) // the broker died in the step before
+		res, err := r.load(ctx, w.plan())
+
+		// A lost connection only fails the step. Any other error ends the search.
+		fatal := err != nil && exit.From(err).Code != exit.Lost
+		if res == nil || ctx.Err() != nil || fatal {
+			if res == nil && ctx.Err() == nil {
+				err = cmp.Or(previousErr, err) // the broker died in the step before
 			}
 			err = cmp.Or(err, context.Cause(ctx))
-			if shown := cmp.Or(best, last); shown != nil {
+			shown := cmp.Or(best, last, res)
+			if shown != nil {
+				shown.Search = &search
 				shown.Error = err.Error() // or the best step so far would pass for the highest
 			}
-			return finish(err)
+			return shown, err
 		}
-		lost = err
+
+		last, previousErr = res, err
 		step := judgeStep(res, err, goal)
-		if last, search.Steps = res, append(search.Steps, step); step.Passed {
-			best, search.MaxRate = res, s.rate
+		search.Steps = append(search.Steps, step)
+		if step.Passed {
+			best, search.MaxRate = res, w.rate
 		} else {
-			bad = s.rate
+			lowestFail = w.rate
 		}
 		r.streams.Note(step.String())
+		w.rate, more = nextRate(search.MaxRate, lowestFail)
 	}
+
 	if best == nil {
-		return finish(exit.CheckFailed.Errorf("no rate met the thresholds"))
+		last.Search = &search
+		return last, exit.CheckFailed.Errorf("no rate met the thresholds")
 	}
+	best.Search = &search
 	if slices.ContainsFunc(search.Steps, func(s result.Step) bool { return s.Reason == generatorLimit }) {
 		best.Warnings = append(best.Warnings, "at a higher rate the generator itself could not keep up, so the broker may take more than this")
 	}
-	return finish(nil)
+	return best, nil
 }
 
 func judgeStep(res *result.Result, err error, goal result.Thresholds) result.Step {

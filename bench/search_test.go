@@ -7,7 +7,8 @@ func TestSearchEndsNearTheHighestRate(t *testing.T) {
 		var good, bad float64
 		steps := 0
 		for rate, more := 1000.0, true; more; rate, more = nextRate(good, bad) {
-			if steps++; rate <= highest {
+			steps++
+			if rate <= highest {
 				good = rate
 			} else {
 				bad = rate

@@ -27,7 +27,8 @@ func (r *run) holdConnections(ctx context.Context) error {
 	// With a rate, latency counts from when the attempt was due.
 	attempt := func(m *member, due int64) {
 		r.meter.addSent(1, due, r.clock.now())
-		switch err := r.connect(ctx, m); {
+		err := r.connect(ctx, m)
+		switch {
 		case m.client != nil:
 			r.meter.addArrivals(&arrivals{at: r.clock.now(), fresh: []sameDue{{due, 1}}})
 		case ctx.Err() == nil:
@@ -48,29 +49,34 @@ func (r *run) holdConnections(ctx context.Context) error {
 
 	held := time.Now()
 	err = r.waitUntil(ctx, "holding", func() bool { return time.Since(held) >= r.plan.Duration || r.allEnded() })
-	if err = cmp.Or(err, context.Cause(ctx)); err != nil {
+	err = cmp.Or(err, context.Cause(ctx))
+	if err != nil {
 		return err
 	}
-	if r.countDrops(); r.result.Dropped > 0 {
+	r.countDrops()
+	if r.result.Dropped > 0 {
 		return &shortfallError{exit.Lost.Errorf("%d of %d connections were dropped", r.result.Dropped, r.connected.Load())}
 	}
 	if first := firstErr.Load(); first != nil {
 		failure := explain.Failure(*first)
-		failure.Err = fmt.Errorf("%d of %d connections failed; the first: %w", int64(len(r.members))-r.connected.Load(), len(r.members), failure.Err)
+		failed := int64(len(r.members)) - r.connected.Load()
+		failure.Err = fmt.Errorf("%d of %d connections failed; the first: %w", failed, len(r.members), failure.Err)
 		return &shortfallError{failure}
 	}
 	return nil
 }
 
 func (r *run) openAtRate(start int64, rate float64, attempt func(m *member, due int64)) {
-	clients, shard := int64(r.plan.Groups[0].Clients), r.plan.Shard
+	clients := int64(r.plan.Groups[0].Clients)
+	shard := r.plan.Shard
 	ph := &phase{measured: true, start: start, schedule: newSchedule(Steady(rate, 0, clients), clients)}
-	ph.end, r.measured = start+ph.schedule.length.Microseconds(), []*phase{ph}
+	ph.end = start + ph.schedule.length.Microseconds()
+	r.measured = []*phase{ph}
 	var attempts sync.WaitGroup
-	r.pace(ph, func(from, to int64) {
+	r.pacer.pace(ph, func(from, to int64) {
 		for n := from; n < to; n++ {
 			if shard.has(int(n)) {
-				attempts.Go(func() { attempt(r.members[int(n)/shard.Of], start+ph.schedule.at(n).Microseconds()) })
+				attempts.Go(func() { attempt(r.members[int(n)/shard.Of], ph.dueAt(n)) })
 			}
 		}
 	})

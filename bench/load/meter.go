@@ -7,7 +7,7 @@ import (
 	"mqtk/bench/result"
 )
 
-// clock gives Unix microseconds that go on evenly, whatever happens to the system's time.
+// clock gives Unix microseconds that advance evenly, even if the system's time is set.
 type clock struct{ base time.Time }
 
 func (c clock) at(t time.Time) int64 { return c.base.UnixMicro() + t.Sub(c.base).Microseconds() }
@@ -22,7 +22,8 @@ type Counts struct {
 
 // meter gathers what all clients measure. They report once for each batch.
 type meter struct {
-	acksInSeries bool // there are no subscribers whose latency could be
+	// acksInSeries puts the times of acknowledgements into the series, for a run without subscribers.
+	acksInSeries bool
 
 	mu sync.Mutex
 	Counts
@@ -31,7 +32,7 @@ type meter struct {
 	maxLag                         int64
 	fromFuture                     int64 // messages that arrived before they were due
 	latency, ack, recent           result.Histogram
-	series                         []result.Second // the last is still open, and recent holds its times
+	series                         []result.Second // the last entry is still open, and recent holds its latencies
 }
 
 func newMeter(acksInSeries bool) *meter {
@@ -47,7 +48,7 @@ func (m *meter) start(epoch int64) {
 	m.epoch = epoch
 }
 
-// currentSecond returns the open entry of the series, once that has caught up with the time.
+// currentSecond extends the series up to now, and returns its last entry.
 func (m *meter) currentSecond(now int64) *result.Second {
 	if m.epoch == 0 {
 		m.epoch = now
@@ -70,16 +71,20 @@ func (m *meter) closeSecond() {
 func (m *meter) addSent(n, due, now int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.Sent, m.lastSent, m.maxLag = m.Sent+n, max(m.lastSent, now), max(m.maxLag, now-due)
+	m.Sent += n
+	m.lastSent = max(m.lastSent, now)
+	m.maxLag = max(m.maxLag, now-due)
 	m.currentSecond(now).Sent += n
 }
 
 func (m *meter) addAck(due, now int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.Acked, m.lastAck = m.Acked+1, max(m.lastAck, now)
+	m.Acked++
+	m.lastAck = max(m.lastAck, now)
 	m.currentSecond(now).Acked++
-	if m.ack.Record(now-due, 1); m.acksInSeries {
+	m.ack.Record(now-due, 1)
+	if m.acksInSeries {
 		m.recent.Record(now-due, 1)
 	}
 }
@@ -91,6 +96,7 @@ type arrivals struct {
 	duplicated, reordered int64
 }
 
+// sameDue is n deliveries whose messages were due at one moment.
 type sameDue struct{ due, n int64 }
 
 func (a *arrivals) add(due int64) {
@@ -104,13 +110,16 @@ func (a *arrivals) add(due int64) {
 func (m *meter) addArrivals(a *arrivals) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.Duplicated, m.Reordered = m.Duplicated+a.duplicated, m.Reordered+a.reordered
-	for _, run := range a.fresh {
-		m.Received, m.lastArrival = m.Received+run.n, max(m.lastArrival, a.at)
-		m.currentSecond(a.at).Received += run.n
-		m.latency.Record(a.at-run.due, run.n)
-		if m.recent.Record(a.at-run.due, run.n); a.at < run.due {
-			m.fromFuture += run.n
+	m.Duplicated += a.duplicated
+	m.Reordered += a.reordered
+	for _, same := range a.fresh {
+		m.Received += same.n
+		m.lastArrival = max(m.lastArrival, a.at)
+		m.currentSecond(a.at).Received += same.n
+		m.latency.Record(a.at-same.due, same.n)
+		m.recent.Record(a.at-same.due, same.n)
+		if a.at < same.due {
+			m.fromFuture += same.n
 		}
 	}
 }
@@ -121,15 +130,17 @@ type Progress struct {
 	Elapsed   time.Duration
 	Connected int64
 	Counts
-	Last result.Second // the latest that is over
+	Last result.Second // the latest second that is over
 }
 
 func (m *meter) progress(now int64) (p Progress) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if p.Counts = m.Counts; m.epoch > 0 && now > m.epoch {
+	p.Counts = m.Counts
+	if m.epoch > 0 && now > m.epoch {
 		p.Elapsed = time.Duration(now-m.epoch) * time.Microsecond
-		if m.currentSecond(now); len(m.series) > 1 {
+		m.currentSecond(now)
+		if len(m.series) > 1 {
 			p.Last = m.series[len(m.series)-2]
 		}
 	}
@@ -147,16 +158,26 @@ func (m *meter) secondsUntil(moment int64) float64 {
 	return float64(max(0, moment-m.epoch)) / float64(microsPerSecond)
 }
 
-// fill is called once every client has ended.
+// fill copies the measurements into a result. Call it once every client has ended.
 func (m *meter) fill(r *result.Result) {
 	m.closeSecond()
-	r.Sent, r.Acked, r.Received, r.Duplicated, r.Reordered = m.Sent, m.Acked, m.Received, m.Duplicated, m.Reordered
+	r.Sent = m.Sent
+	r.Acked = m.Acked
+	r.Received = m.Received
+	r.Duplicated = m.Duplicated
+	r.Reordered = m.Reordered
 	r.Latency, r.Histograms.Latency = m.latency.Summary()
 	r.AckLatency, r.Histograms.AckLatency = m.ack.Summary()
-	r.Series, r.Generator.MaxLag = m.series, float64(m.maxLag)/1000
-	// The wait for what never came is not part of the run.
-	for last := len(r.Series) - 1; last >= 0 && r.Series[last].Sent+r.Series[last].Acked+r.Series[last].Received == 0; last-- {
-		r.Series = r.Series[:last]
+	r.Series = m.series
+	r.Generator.MaxLag = float64(m.maxLag) / 1000
+
+	// The wait for messages that never came is not part of the run.
+	for len(r.Series) > 0 {
+		last := r.Series[len(r.Series)-1]
+		if last.Sent+last.Acked+last.Received > 0 {
+			break
+		}
+		r.Series = r.Series[:len(r.Series)-1]
 	}
 	if m.epoch > 0 {
 		r.Started = time.UnixMicro(m.epoch).UTC()

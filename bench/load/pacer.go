@@ -1,56 +1,84 @@
 package load
 
-import "time"
+import (
+	"sync/atomic"
+	"time"
+)
 
 const (
-	// minPacerSleep bounds the pacer's wake-ups, and so the lateness that it adds.
+	// minPacerSleep limits how often the pacer wakes. A message can be this much late.
 	minPacerSleep = 100 * time.Microsecond
-	// Go's timers are good to a millisecond, which would be most of a local broker's latency.
+	// timerSlack is the last part of a wait, which is not left to Go's timers. They can
+	// be a millisecond late, and that would be most of a local broker's latency.
 	timerSlack = 2 * time.Millisecond
-	// A pacer that wakes this late did not get the processor.
+	// starvedAfter is how late a pacer must wake to show that it did not get the processor.
 	starvedAfter = 20 * time.Millisecond
 )
 
+// pacer waits for the moments at which messages are due. All groups of a run share one.
+type pacer struct {
+	clock clock
+	stop  <-chan struct{}
+	// sleep waits out the last timerSlack. Tests in virtual time set [time.Sleep].
+	sleep func(time.Duration)
+	// overslept adds up the microseconds for which the pacer was starved.
+	overslept atomic.Int64
+}
+
 // sleepUntil reports whether the moment came before the sending was stopped.
-func (r *run) sleepUntil(moment int64) bool {
-	left := func() time.Duration { return time.Duration(moment-r.clock.now()) * time.Microsecond }
+func (p *pacer) sleepUntil(moment int64) bool {
+	left := func() time.Duration { return time.Duration(moment-p.clock.now()) * time.Microsecond }
 	if coarse := left() - timerSlack; coarse > 0 {
 		select {
 		case <-time.After(coarse):
-		case <-r.stop:
+		case <-p.stop:
 			return false
 		}
 	}
 	for d := left(); d > 0; d = left() {
-		nap(d)
+		p.sleep(d)
 	}
-	return !r.stopped()
+	return !isClosed(p.stop)
 }
 
-// pace calls due for each range of a schedule's turns, when their time has come.
-func (r *run) pace(ph *phase, due func(from, to int64)) {
-	var last int64
-	for n := int64(0); n < ph.schedule.total; {
-		wake := max(ph.start+ph.schedule.at(n).Microseconds()+1, last+minPacerSleep.Microseconds())
-		if !r.sleepUntil(wake) {
+func isClosed(signal <-chan struct{}) bool {
+	select {
+	case <-signal:
+		return true
+	default:
+		return false
+	}
+}
+
+// pace follows a phase's schedule, and calls onDue with each range of message
+// numbers whose time has come. The range includes from, but not to.
+func (p *pacer) pace(ph *phase, onDue func(from, to int64)) {
+	var woke int64
+	for next := int64(0); next < ph.schedule.total; {
+		wakeAt := max(ph.dueAt(next)+1, woke+minPacerSleep.Microseconds())
+		if !p.sleepUntil(wakeAt) {
 			return
 		}
-		if last = r.clock.now(); ph.measured && last-wake > starvedAfter.Microseconds() {
-			r.overslept.Add(last - wake)
+		woke = p.clock.now()
+		if late := woke - wakeAt; ph.measured && late > starvedAfter.Microseconds() {
+			p.overslept.Add(late)
 		}
-		ready := ph.schedule.dueBy(time.Duration(last-ph.start) * time.Microsecond)
-		due(n, ready)
-		n = ready
+
+		due := ph.schedule.dueBy(time.Duration(woke-ph.start) * time.Microsecond)
+		onDue(next, due)
+		next = due
 	}
 }
 
-// wakePublishers paces a group, whose publishers are nil where another shard has them.
-func (r *run) wakePublishers(ph *phase, publishers []*publisher) {
-	r.pace(ph, func(from, to int64) {
-		for n := from; n < min(to, from+int64(len(publishers))); n++ {
-			if p := publishers[n%int64(len(publishers))]; p != nil {
+// wakePublishers wakes each publisher of a group when it has a message due.
+// A publisher is nil if it belongs to another shard.
+func (p *pacer) wakePublishers(ph *phase, publishers []*publisher) {
+	clients := int64(len(publishers))
+	p.pace(ph, func(from, to int64) {
+		for n := from; n < min(to, from+clients); n++ {
+			if owner := publishers[n%clients]; owner != nil {
 				select {
-				case p.wake <- struct{}{}:
+				case owner.wake <- struct{}{}:
 				default:
 				}
 			}

@@ -14,7 +14,7 @@ const MaxStreams = 1 << 20
 // MaxMessages is the highest sequence number that a stamp holds.
 const MaxMessages int64 = 1<<36 - 1
 
-// Plan is a whole run. Every shard has the same one, but for Shard.
+// Plan is a whole run. The plans of a run's shards differ only in Shard.
 type Plan struct {
 	Mode     result.Mode
 	Settings result.Settings
@@ -67,8 +67,8 @@ type Stage struct {
 	From, To float64
 }
 
-// Streams counts a group's pairs of publisher and topic. Each has a sequence of
-// its own, since only within one does a broker owe any order.
+// Streams counts a group's pairs of publisher and topic. Each pair has sequence
+// numbers of its own, since a broker owes an order only within such a pair.
 func (g *Group) Streams() int {
 	switch {
 	case g.Publish == nil:
@@ -91,7 +91,16 @@ func (g *Group) topicIndex(stream int) int {
 	return stream % g.Publish.Topics
 }
 
-// Steady returns the stages for one rate, which last for a duration or else until count is sent. A rate of 0 has none.
+// streamShare is how many of the group's first n messages go to one stream.
+// The clients take turns, and so do the streams of each client.
+func (g *Group) streamShare(stream int, n int64) int64 {
+	client := stream % g.Clients
+	clientStreams := int(shareOf(int64(g.Streams()), client, g.Clients))
+	return shareOf(shareOf(n, client, g.Clients), stream/g.Clients, clientStreams)
+}
+
+// Steady returns the stages for one rate. They last for the duration, or if
+// that is 0, until count messages are sent. A rate of 0 has no stages.
 func Steady(rate float64, duration time.Duration, count int64) []Stage {
 	if rate == 0 {
 		return nil

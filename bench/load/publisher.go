@@ -10,22 +10,12 @@ import (
 	"mqtk/internal/packet"
 )
 
-// phase is the warm-up of a group, or its measured part.
-type phase struct {
-	mark     mark
-	measured bool
-	start    int64
-	// Without a schedule, it ends after count messages of the whole group or at end, whichever is set.
-	schedule   *schedule
-	count, end int64
-}
-
 // stream is one publisher's messages to one topic.
 type stream struct {
 	id    int64
 	topic []byte
 	index int   // the value of {topic}
-	sent  int64 // and so the next sequence number
+	sent  int64 // which is also the next sequence number
 }
 
 // publisher is the sending side of one client. Its goroutine owns it until the sending is over.
@@ -36,18 +26,18 @@ type publisher struct {
 	client   *client.Client
 	streams  []stream
 	wake     chan struct{} // from the pacer
-	batchDue atomic.Int64  // when the turn that it is sending was due; 0 between turns
+	batchDue atomic.Int64  // when the batch that it is sending was due; 0 between batches
 
 	message packet.Message
 	values  Values
-	sent    int64
 }
 
-// batchSize is how many messages a publisher sends between two looks at the clock.
+// batchSize is how many messages a publisher sends before it checks whether its time is over.
 const batchSize = 256
 
 func (p *publisher) prepare() {
-	p.message.QoS, p.values = p.group.QoS, Values{Run: p.run.plan.RunID, Group: p.group.Name, Client: p.number}
+	p.message.QoS = p.group.QoS
+	p.values = Values{Run: p.run.plan.RunID, Group: p.group.Name, Client: p.number}
 	if payload := &p.group.Publish.Payload; payload.Template == nil {
 		p.message.Payload = bytes.Repeat([]byte{'.'}, payload.Size)
 	}
@@ -58,7 +48,8 @@ func (p *publisher) send(ph *phase, n, due int64) error {
 	if len(p.streams) > 1 {
 		s = &p.streams[n%int64(len(p.streams))]
 	}
-	p.message.Topic, p.values.stamp = s.topic, stamp{ph.mark, s.id, s.sent, due}
+	p.message.Topic = s.topic
+	p.values.stamp = stamp{ph.mark, s.id, s.sent, due}
 	if template := p.group.Publish.Payload.Template; template == nil {
 		p.values.stamp.put(p.message.Payload)
 	} else {
@@ -72,47 +63,61 @@ func (p *publisher) send(ph *phase, n, due int64) error {
 	return err
 }
 
-// sendBatch sends messages from up to to, and ends the batch.
-func (p *publisher) sendBatch(ph *phase, from, to int64, due func(n int64) int64) (err error) {
-	n, first := from, due(from)
-	p.batchDue.Store(first)
+// sendBatch sends the publisher's messages number from to to-1, and counts them.
+func (p *publisher) sendBatch(ph *phase, from, to int64, due func(n int64) int64) error {
+	firstDue := due(from)
+	p.batchDue.Store(firstDue)
 	defer p.batchDue.Store(0)
-	for at := first; n < to && err == nil && (p.group.QoS == 0 || !p.run.stopped()); { // a window can make a turn long
-		if err = p.send(ph, n, at); err == nil {
-			if n++; n < to {
-				at = due(n)
-			}
+
+	var err error
+	next, nextDue := from, firstDue
+	// Above QoS 0 a full window can make a batch take long, so a stop is noticed within it.
+	for next < to && (p.group.QoS == 0 || !p.run.stopped()) {
+		err = p.send(ph, next, nextDue)
+		if err != nil {
+			break
+		}
+		next++
+		if next < to {
+			nextDue = due(next)
 		}
 	}
-	switch {
-	case err != nil:
-	case !ph.measured && ph.schedule == nil && p.group.QoS == 0:
-		// With no window, a flood would leave seconds of warm-up in the buffers, for the measured time to work off.
-		err = p.client.Flush(context.Background()) // closing the client ends it
-	default:
-		err = p.client.Send()
+	if err == nil {
+		err = p.endBatch(ph)
 	}
-	if ph.measured && n > from {
+
+	if ph.measured && next > from {
 		now := p.run.clock.now()
-		if p.sent += n - from; ph.schedule == nil {
-			first = now // with no schedule, nothing is late
+		if ph.schedule == nil {
+			firstDue = now // with no schedule, nothing is late
 		}
-		p.run.meter.addSent(n-from, first, now)
+		p.run.meter.addSent(next-from, firstDue, now)
 	}
 	return err
+}
+
+func (p *publisher) endBatch(ph *phase) error {
+	// QoS 0 has no window. A flood would leave seconds of warm-up in the
+	// buffers, and the broker would work those off in the measured time.
+	if !ph.measured && ph.schedule == nil && p.group.QoS == 0 {
+		return p.client.Flush(context.Background()) // closing the client ends the wait
+	}
+	return p.client.Send()
 }
 
 // followSchedule sends each message when it is due, or as soon as it can after that.
 func (p *publisher) followSchedule(ph *phase) error {
 	clients := p.group.Clients
-	due := func(n int64) int64 { return ph.start + ph.schedule.at(n*int64(clients)+int64(p.number)).Microseconds() }
-	for n, total := int64(0), shareOf(ph.schedule.total, p.number, clients); n < total && !p.run.stopped(); {
+	due := func(n int64) int64 { return ph.dueAt(n*int64(clients) + int64(p.number)) }
+	total := shareOf(ph.schedule.total, p.number, clients)
+	for n := int64(0); n < total && !p.run.stopped(); {
 		now := p.run.clock.now()
 		if !ph.measured && now > ph.end {
 			break // a warm-up that is behind must not eat into the run
 		}
-		ready := shareOf(ph.schedule.dueBy(time.Duration(now-ph.start+1)*time.Microsecond), p.number, clients)
-		if ready = min(ready, n+batchSize); ready <= n {
+		dueInGroup := ph.schedule.dueBy(time.Duration(now-ph.start+1) * time.Microsecond)
+		ready := min(shareOf(dueInGroup, p.number, clients), n+batchSize)
+		if ready <= n {
 			select {
 			case <-p.wake:
 			case <-p.run.stop:
@@ -138,7 +143,11 @@ func (p *publisher) flood(ph *phase) error {
 		return now
 	}
 	total := shareOf(ph.count, p.number, p.group.Clients)
-	for n := int64(0); !p.run.stopped() && (ph.count == 0 || n < total) && (ph.end == 0 || p.run.clock.now() < ph.end); n += batchSize {
+	for n := int64(0); !p.run.stopped(); n += batchSize {
+		allSent := ph.count > 0 && n >= total
+		if allSent || ph.end != 0 && p.run.clock.now() >= ph.end {
+			break
+		}
 		to := n + batchSize
 		if ph.count > 0 {
 			to = min(to, total)
@@ -150,18 +159,21 @@ func (p *publisher) flood(ph *phase) error {
 	return nil
 }
 
-func (p *publisher) publish(phases []*phase) (err error) {
+func (p *publisher) publish(phases []*phase) error {
 	p.prepare()
-	for i := 0; i < len(phases) && err == nil; i++ {
-		if phases[i].schedule != nil {
-			err = p.followSchedule(phases[i])
-		} else {
-			err = p.flood(phases[i])
+	for _, ph := range phases {
+		send := p.flood
+		if ph.schedule != nil {
+			send = p.followSchedule
+		}
+		if err := send(ph); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
+// confirmed times the acknowledgement of a measured message.
 func (r *run) confirmed(m *packet.Message, at time.Time) {
 	if stamp, measured := r.mark.find(m.Payload); measured {
 		r.meter.addAck(stamp.due, r.clock.at(at))

@@ -9,24 +9,24 @@ import (
 // copies is how many deliveries one message of a stream owes.
 type copies struct {
 	all  int64 // to the subscribers of every shard
-	here int64 // to this shard's, less those that share with another's
+	here int64 // to this shard's subscribers, except those that share with another shard
 }
 
-// route is a filter of one or more audiences.
+// route is a filter, and the deliveries that a message which matches it owes.
 type route struct {
 	filter   string
-	audience int // the same for the filters of one
+	audience int // a message that matches several routes with the same number counts once
 	copies
 }
 
-// routes finds who is owed a topic's messages. It files each filter under its
-// levels before the first wildcard, so that ten thousand need not each be tried.
+// routes finds who is owed a topic's messages. Its key is a filter's levels before
+// the first wildcard, so that a topic need not be tried against ten thousand filters.
 type routes map[string][]route
 
 func newRoutes(plan *Plan) routes {
-	r, audience := routes{}, 0
+	r := routes{}
+	audience := 0
 	add := func(g *Group, client int, c copies) {
-		audience++
 		for _, template := range g.Filters {
 			filter := template.Text(Values{Run: plan.RunID, Group: g.Name, Client: client})
 			fixed := filter + "/"
@@ -36,18 +36,23 @@ func newRoutes(plan *Plan) routes {
 			r[fixed] = append(r[fixed], route{filter, audience, c})
 		}
 	}
+
 	for i := range plan.Groups {
 		g := &plan.Groups[i]
-		first := audience
-		for client := 0; client < g.Clients && (client == 0 || g.hasOwnFilters()); client++ {
+		ownFilters := g.hasOwnFilters()
+		// Where all clients have the same filters, the first stands for all.
+		for client := 0; client < g.Clients && (client == 0 || ownFilters); client++ {
+			if client == 0 || !g.Shared {
+				audience++
+			}
 			switch {
 			case g.Shared:
-				audience = first
-				add(g, client, copies{1, oneIf(plan.Shard.Of == 1)})
-			case g.hasOwnFilters():
-				add(g, client, copies{1, oneIf(plan.Shard.has(client))})
+				add(g, client, copies{all: 1, here: oneIf(plan.Shard.Of == 1)})
+			case ownFilters:
+				add(g, client, copies{all: 1, here: oneIf(plan.Shard.has(client))})
 			default:
-				add(g, client, copies{int64(g.Clients), shareOf(int64(g.Clients), plan.Shard.Index, plan.Shard.Of)})
+				clients := int64(g.Clients)
+				add(g, client, copies{all: clients, here: shareOf(clients, plan.Shard.Index, plan.Shard.Of)})
 			}
 		}
 	}
@@ -76,9 +81,11 @@ func (r routes) copiesOf(name string) (sum copies) {
 		if end > 0 && levels[end-1] != '/' {
 			continue
 		}
-		for _, l := range r[levels[:end]] {
-			if !counted[l.audience] && topic.Match(l.filter, []byte(name)) {
-				counted[l.audience], sum = true, copies{sum.all + l.all, sum.here + l.here}
+		for _, candidate := range r[levels[:end]] {
+			if !counted[candidate.audience] && topic.Match(candidate.filter, []byte(name)) {
+				counted[candidate.audience] = true
+				sum.all += candidate.all
+				sum.here += candidate.here
 			}
 		}
 	}

@@ -14,25 +14,41 @@ type schedule struct {
 	length   time.Duration
 }
 
-// segment is a stage in seconds, and where it begins.
+// segment is a stage of a schedule. Its times are in seconds.
 type segment struct {
 	start, length float64
-	before        float64 // messages due before it
-	rate, slope   float64
+	before        float64 // how many messages are due before it
+	rate, slope   float64 // the rate at its start, and how much that grows each second
 }
 
-func (l *segment) dueWithin(seconds float64) float64 { return seconds * (l.rate + l.slope*seconds/2) }
+func (seg *segment) dueWithin(seconds float64) float64 {
+	return seconds * (seg.rate + seg.slope*seconds/2)
+}
 
-// newSchedule ends after count messages, if that is not 0.
+// newSchedule returns a schedule that ends after count messages, if count is not 0.
 func newSchedule(stages []Stage, count int64) *schedule {
-	s, due := new(schedule), 0.0
+	s := new(schedule)
+	due := 0.0
 	for _, stage := range stages {
-		if seconds := stage.Duration.Seconds(); seconds > 0 {
-			l := segment{s.length.Seconds(), seconds, due, stage.From, (stage.To - stage.From) / seconds}
-			s.segments, s.length, due = append(s.segments, l), s.length+stage.Duration, due+l.dueWithin(seconds)
+		seconds := stage.Duration.Seconds()
+		if seconds <= 0 {
+			continue
 		}
+		next := segment{
+			start:  s.length.Seconds(),
+			length: seconds,
+			before: due,
+			rate:   stage.From,
+			slope:  (stage.To - stage.From) / seconds,
+		}
+		s.segments = append(s.segments, next)
+		s.length += stage.Duration
+		due += next.dueWithin(seconds)
 	}
-	if s.total = int64(math.Ceil(due - 1e-6)); count > 0 && count < s.total {
+
+	const roundingError = 1e-6
+	s.total = int64(math.Ceil(due - roundingError))
+	if count > 0 && count < s.total {
 		s.total, s.length = count, s.at(count)
 	}
 	return s
@@ -40,12 +56,13 @@ func newSchedule(stages []Stage, count int64) *schedule {
 
 // at is when message n is due.
 func (s *schedule) at(n int64) time.Duration {
-	l := &s.segments[sort.Search(len(s.segments), func(i int) bool { return s.segments[i].before > float64(n) })-1]
-	into, seconds := float64(n)-l.before, 0.0
-	if into > 0 { // the root of dueWithin, in the form that also holds for a slope of 0
-		seconds = min(l.length, 2*into/(l.rate+math.Sqrt(max(0, l.rate*l.rate+2*l.slope*into))))
+	seg := &s.segments[sort.Search(len(s.segments), func(i int) bool { return s.segments[i].before > float64(n) })-1]
+	into, seconds := float64(n)-seg.before, 0.0
+	if into > 0 {
+		// This solves dueWithin(seconds) = into, in a form that also holds for a slope of 0.
+		seconds = min(seg.length, 2*into/(seg.rate+math.Sqrt(max(0, seg.rate*seg.rate+2*seg.slope*into))))
 	}
-	return time.Duration((l.start + seconds) * float64(time.Second))
+	return time.Duration((seg.start + seconds) * float64(time.Second))
 }
 
 // dueBy counts the messages that are due once a time has passed.
@@ -54,8 +71,8 @@ func (s *schedule) dueBy(elapsed time.Duration) int64 {
 		return 0
 	}
 	seconds := elapsed.Seconds()
-	l := &s.segments[sort.Search(len(s.segments), func(i int) bool { return s.segments[i].start > seconds })-1]
-	n := min(s.total, int64(l.before+l.dueWithin(min(seconds-l.start, l.length)))+1)
+	seg := &s.segments[sort.Search(len(s.segments), func(i int) bool { return s.segments[i].start > seconds })-1]
+	n := min(s.total, int64(seg.before+seg.dueWithin(min(seconds-seg.start, seg.length)))+1)
 	// Rounding, or a pause, may put the last of them a little later.
 	if s.at(n-1) > elapsed {
 		n--
@@ -63,5 +80,5 @@ func (s *schedule) dueBy(elapsed time.Duration) int64 {
 	return n
 }
 
-// shareOf is how many of the first n turns fall to number i of those who take turns.
+// shareOf is how many of the first n messages fall to sender i, when several senders take turns.
 func shareOf(n int64, i, of int) int64 { return (n + int64(of-1-i)) / int64(of) }

@@ -6,10 +6,15 @@ import (
 )
 
 // StampSize is the length of the header in each message, and so the least size.
-const StampSize = markSize + 4 + 6 + 9
+const StampSize = dueOffset + 9
 
+// A stamp is the mark, and then three numbers in base 64, each with its lowest digit first.
 const (
-	markSize = 6
+	markSize     = 6
+	streamOffset = markSize
+	seqOffset    = streamOffset + 4
+	dueOffset    = seqOffset + 6
+
 	// The stamp is printable, so that a message is one line, and fits into a JSON string.
 	digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
 )
@@ -39,9 +44,9 @@ func putDigits(dst []byte, n int64) {
 
 func (s *stamp) put(dst []byte) {
 	copy(dst, s.mark[:])
-	putDigits(dst[markSize:markSize+4], s.stream)
-	putDigits(dst[markSize+4:markSize+10], s.seq)
-	putDigits(dst[markSize+10:StampSize], s.due)
+	putDigits(dst[streamOffset:seqOffset], s.stream)
+	putDigits(dst[seqOffset:dueOffset], s.seq)
+	putDigits(dst[dueOffset:StampSize], s.due)
 }
 
 // digitValues has -1 for a byte that is no digit, which makes the whole number negative.
@@ -70,6 +75,11 @@ func (m *mark) find(payload []byte) (s stamp, found bool) {
 	if len(payload) < StampSize || mark(payload) != *m {
 		return s, false
 	}
-	s = stamp{*m, readDigits(payload[markSize : markSize+4]), readDigits(payload[markSize+4 : markSize+10]), readDigits(payload[markSize+10 : StampSize])}
-	return s, s.stream|s.seq|s.due >= 0
+	s = stamp{
+		mark:   *m,
+		stream: readDigits(payload[streamOffset:seqOffset]),
+		seq:    readDigits(payload[seqOffset:dueOffset]),
+		due:    readDigits(payload[dueOffset:StampSize]),
+	}
+	return s, s.stream >= 0 && s.seq >= 0 && s.due >= 0
 }

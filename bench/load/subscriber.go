@@ -12,7 +12,7 @@ type audience struct {
 	trackers perStream[sequenceTracker]
 }
 
-// leastSent counts the messages that the highest numbers so far show to have been sent.
+// leastSent is how many messages must have been sent, going by the highest numbers so far.
 func (a *audience) leastSent() (n int64) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -26,7 +26,8 @@ func (a *audience) leastSent() (n int64) {
 type subscriber struct {
 	run      *run
 	audience *audience
-	// highest is its own: between those who share, there is no order to keep.
+	// highest is the highest sequence number that this client has had. It is not
+	// the audience's, since a broker owes no order between clients that share.
 	highest perStream[int64]
 	stamps  []stamp
 	batch   arrivals
@@ -69,6 +70,13 @@ func (s *subscriber) Flush() error {
 	}
 	s.audience.mu.Unlock()
 	s.run.meter.addArrivals(b)
-	s.stamps, s.batch = s.stamps[:0], arrivals{fresh: b.fresh[:0]}
+	s.stamps = s.stamps[:0]
+	s.batch = arrivals{fresh: b.fresh[:0]}
 	return nil
+}
+
+// ownAudience is an audience that has subscribers in this process.
+type ownAudience struct {
+	*audience
+	shared bool
 }

@@ -53,7 +53,8 @@ func Ending(text string, f Field) Template { return Template{{text: text, field:
 func ParseTemplate(text string, allowed ...Field) (t Template, err error) {
 	pattern := regexp.MustCompile(`\{([a-z]+)(:[^{}"]*)?\}`)
 	for at := pattern.FindStringSubmatchIndex(text); at != nil; at = pattern.FindStringSubmatchIndex(text) {
-		p, arguments := piece{text: text[:at[0]], field: Field(text[at[2]:at[3]])}, text[at[3]:at[1]-1]
+		p := piece{text: text[:at[0]], field: Field(text[at[2]:at[3]])}
+		arguments := text[at[3] : at[1]-1]
 		switch {
 		case !slices.Contains(allowed, p.field):
 			var names []string
@@ -62,7 +63,8 @@ func ParseTemplate(text string, allowed ...Field) (t Template, err error) {
 			}
 			return nil, fmt.Errorf("{%s} is not one of %s", p.field, output.Or(names))
 		case p.field == RandomField:
-			if p.low, p.high, err = parseRange(arguments); err != nil {
+			p.low, p.high, err = parseRange(arguments)
+			if err != nil {
 				return nil, err
 			}
 		case arguments != "":
@@ -94,7 +96,8 @@ func (t Template) Text(v Values) string { return string(t.append(nil, &v)) }
 func (t Template) append(dst []byte, v *Values) []byte {
 	for i := range t {
 		p := &t[i]
-		switch dst = append(dst, p.text...); p.field {
+		dst = append(dst, p.text...)
+		switch p.field {
 		case RunField:
 			dst = append(dst, v.Run...)
 		case GroupField:
@@ -115,7 +118,8 @@ func (t Template) append(dst []byte, v *Values) []byte {
 	return dst
 }
 
-// Payload is a template that has {stamp}, or without one, a stamp filled up to a size.
+// Payload describes the messages' bytes: a template that has {stamp}, or if
+// Template is nil, a stamp that is padded to Size.
 type Payload struct {
 	Template Template
 	Size     int

@@ -71,7 +71,9 @@ func rateScale(_, high float64) axis {
 func timeScale(_, high float64) axis {
 	const most, minute, hour, day = 8, 60, 3600, 86400
 	high = max(high, 0.001)
-	step, unit, name := roundStep(high/most), 1.0, " s"
+	step := roundStep(high / most)
+	unit := 1.0
+	name := " s"
 	if step > 10 {
 		step = day * roundStep(max(1, high/most/day))
 		for _, round := range []float64{15, 30, minute, 2 * minute, 5 * minute, 10 * minute, 15 * minute, 30 * minute, hour, 2 * hour, 3 * hour, 6 * hour, 12 * hour} {
@@ -116,7 +118,8 @@ func latencyScale(low, high float64) axis {
 			if value <= low {
 				a.ticks = nil
 			}
-			if a.ticks = append(a.ticks, tick{value, result.Round(value)}); value >= high {
+			a.ticks = append(a.ticks, tick{value, result.Round(value)})
+			if value >= high {
 				a.low, a.high = a.ticks[0].value, value
 				return a
 			}

@@ -39,11 +39,16 @@ func (l line) count() (n int) {
 }
 
 func (c chart) axes() (x, y axis, ok bool) {
-	right, low, high := c.reach, math.Inf(1), 0.0
+	right := c.reach
+	low := math.Inf(1)
+	high := 0.0
 	for _, l := range c.lines {
 		for _, piece := range l.pieces {
 			for _, p := range piece {
-				right, low, high, ok = max(right, p.x), min(low, p.y), max(high, p.y), true
+				right = max(right, p.x)
+				low = min(low, p.y)
+				high = max(high, p.y)
+				ok = true
 			}
 		}
 	}

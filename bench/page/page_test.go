@@ -18,7 +18,10 @@ func runOf(mode result.Mode, seconds ...int) *result.Result {
 	h := result.NewHistogram(result.RunDigits)
 	for _, at := range seconds {
 		r.Series = append(r.Series, result.Second{Second: at, Sent: 100, Received: 100, Latency: &result.Percentiles{P50: 1, P99: 2, Max: 3}})
-		r.Sent, r.Received, r.SendingSeconds, r.ReceivingSeconds = r.Sent+100, r.Received+100, float64(at+1), float64(at+1)
+		r.Sent += 100
+		r.Received += 100
+		r.SendingSeconds = float64(at + 1)
+		r.ReceivingSeconds = float64(at + 1)
 		h.Record(1000, 100)
 	}
 	r.Latency, r.Histograms.Latency = h.Summary()
@@ -78,8 +81,14 @@ func TestForeignTextStaysText(t *testing.T) {
 	t.Parallel()
 	const foreign = "\"></title><script>alert(1)</script>%s\x1b"
 	r := runOf(result.PubSub, 0, 1)
-	r.Broker, r.Protocol, r.RunID, r.Error, r.Settings.Scenario = foreign, foreign, foreign, foreign, foreign
-	r.Warnings, r.Errors, r.Checks = []string{foreign}, map[string]int64{foreign: 1}, []result.Check{{ID: foreign, Status: foreign, Expected: foreign, Observed: foreign}}
+	r.Broker = foreign
+	r.Protocol = foreign
+	r.RunID = foreign
+	r.Error = foreign
+	r.Settings.Scenario = foreign
+	r.Warnings = []string{foreign}
+	r.Errors = map[string]int64{foreign: 1}
+	r.Checks = []result.Check{{ID: foreign, Status: foreign, Expected: foreign, Observed: foreign}}
 	r.Search = &result.Search{Steps: []result.Step{{Reason: foreign, Latency: r.Latency}}}
 	for _, page := range []string{written(t, nil, r), written(t, []string{foreign, foreign}, r, r)} {
 		wantAll(t, page, "&lt;script&gt;alert(1)", "Partial", "Warning", "Thresholds", "Errors", "Latency by rate")
@@ -95,7 +104,8 @@ func TestADayStaysSmallAndKeepsItsStall(t *testing.T) {
 	r := runOf(result.PubSub, seconds...)
 	r.Series[40000].Latency.Max = 9000
 	page := written(t, nil, r)
-	if wantAll(t, page, ">10 s<", ">24 h<"); len(page) > 100_000 {
+	wantAll(t, page, ">10 s<", ">24 h<")
+	if len(page) > 100_000 {
 		t.Errorf("the page has %d bytes", len(page))
 	}
 }
@@ -104,7 +114,9 @@ func TestRatesOverTime(t *testing.T) {
 	t.Parallel()
 	ending := func(at float64, count int64, seconds ...int) *result.Result {
 		r := runOf(result.Sub, seconds...)
-		r.SendingSeconds, r.ReceivingSeconds, r.Series[len(seconds)-1].Received = 0, at, count
+		r.SendingSeconds = 0
+		r.ReceivingSeconds = at
+		r.Series[len(seconds)-1].Received = count
 		return r
 	}
 	for name, c := range map[string]struct {
@@ -141,7 +153,8 @@ func TestASliverOfASecondIsNoStall(t *testing.T) {
 		r.Series[i].Latency, r.Series[i].Histogram = h.Summary()
 	}
 	lines := latencyOf(r).lines
-	if highest, median := lines[0].pieces[0][1].y, lines[2].pieces[0][1].y; highest != 0.2 || median != 0.1 {
+	highest, median := lines[0].pieces[0][1].y, lines[2].pieces[0][1].y
+	if highest != 0.2 || median != 0.1 {
 		t.Errorf("max %v and p50 %v, want 0.2 and 0.1", highest, median)
 	}
 }

@@ -50,7 +50,8 @@ func packCounts(counts []int64) (packed []byte) {
 		if empty > 0 {
 			packed = binary.AppendVarint(packed, -empty)
 		}
-		packed, empty = binary.AppendVarint(packed, count), 0
+		packed = binary.AppendVarint(packed, count)
+		empty = 0
 	}
 	return packed
 }

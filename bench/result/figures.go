@@ -38,8 +38,10 @@ func (r *Result) Counts() []Figure {
 		}
 		return f
 	}
-	sent, received := plain("sent", r.Sent), plain("received", r.Received)
-	sent.Rate, received.Rate = PerSecond(r.Rate.Sent), PerSecond(r.Rate.Received)
+	sent := plain("sent", r.Sent)
+	received := plain("received", r.Received)
+	sent.Rate = PerSecond(r.Rate.Sent)
+	received.Rate = PerSecond(r.Rate.Received)
 	if r.Rate.Target > 0 {
 		sent.Note = "target " + PerSecond(r.Rate.Target)
 	}
@@ -47,7 +49,8 @@ func (r *Result) Counts() []Figure {
 		sent.Tone = Caution
 	}
 	if r.Mode == Conn {
-		sent.Label, received.Label = "attempts", "accepted"
+		sent.Label = "attempts"
+		received.Label = "accepted"
 		return []Figure{sent, received, fault("failed", r.Lost, r.Expected, Bad), fault("dropped", r.Dropped, r.Received, Bad)}
 	}
 
@@ -100,7 +103,8 @@ func (r *Result) Headlines() []Figure {
 		name := r.lossName()
 		f := Figure{Label: strings.ToUpper(name[:1]) + name[1:], Value: Thousands(lost), Note: "of " + Thousands(of), Tone: Good}
 		if lost > 0 {
-			f.Note, f.Tone = percent(lost, of)+" "+f.Note, Bad
+			f.Note = percent(lost, of) + " " + f.Note
+			f.Tone = Bad
 		}
 		figures = append(figures, f)
 	}

@@ -1,6 +1,7 @@
 package result
 
 import (
+	"errors"
 	"time"
 
 	"github.com/HdrHistogram/hdrhistogram-go"
@@ -57,4 +58,23 @@ func (h Histogram) Summary() (*Percentiles, Encoded) {
 // At is the time at a percentile, in milliseconds.
 func (h Histogram) At(percentile float64) float64 {
 	return float64(h.hdr.ValueAtPercentile(percentile)) / 1000
+}
+
+// Count is how many times were recorded.
+func (h Histogram) Count() int64 { return h.hdr.TotalCount() }
+
+// addUp returns the summary of several histograms together.
+func addUp(digits int, histograms []Encoded) (*Percentiles, Encoded, error) {
+	sum := NewHistogram(digits)
+	for _, encoded := range histograms {
+		h, err := encoded.Decode(digits)
+		if err != nil {
+			return nil, "", err
+		}
+		if sum.hdr.Merge(h.hdr) > 0 {
+			return nil, "", errors.New("it holds too many times")
+		}
+	}
+	percentiles, encoded := sum.Summary()
+	return percentiles, encoded, nil
 }

@@ -18,7 +18,7 @@ const UnseenTail = "without the publishers' count, a loss at the very end cannot
 // UnseenShare is the warning of a shard whose subscribers share messages with those of others. Merging ends it.
 const UnseenShare = "any of the shared messages may have gone to another shard, so only the merged report knows the loss"
 
-// missingShardsPrefix starts the warnings about missing shards, which each merge words anew.
+// missingShardsPrefix starts the warnings about missing shards. Each merge drops them, and writes its own.
 const missingShardsPrefix = "the merge lacks "
 
 // Merge adds up the parts of one run, exactly, and changes none of them.
@@ -56,7 +56,7 @@ func Merge(parts []*Result) (*Result, error) {
 	return m.Result, nil
 }
 
-// mergeAlone is the merge of one result: itself, naming the shards that it lacks.
+// mergeAlone is the merge of one result: the same result, with a warning that names the shards it lacks.
 func (r *Result) mergeAlone() *Result {
 	if r.Part == nil || r.missingShardsWarning() != "" {
 		return r
@@ -110,7 +110,9 @@ func (m *merger) addShards(p *Result) error {
 		}
 		if m.main.of == 0 {
 			m.Settings = settings
-		} else if settings.Persistent = m.Settings.Persistent; settings != m.Settings {
+		}
+		settings.Persistent = m.Settings.Persistent // not compared, since either half may have set it
+		if settings != m.Settings {
 			m.warn("the shards were given different settings; those shown are the first's")
 		}
 	}
@@ -134,7 +136,7 @@ func (m *merger) addShards(p *Result) error {
 	return cmp.Or(m.main.add(main), m.subs.add(subs))
 }
 
-// addCapped stops just past the limit, which validate then finds.
+// addCapped adds n to sum, but stops just past the limit, so that validate reports it and nothing overflows.
 func addCapped(sum *int64, n int64) { *sum = min(*sum+n, largestCount+1) }
 
 func (m *merger) addFigures(p *Result) {
@@ -152,10 +154,14 @@ func (m *merger) addFigures(p *Result) {
 	m.Rate.Target = math.Round((m.Rate.Target+p.Rate.Target)*1000) / 1000
 
 	g := &m.Generator
-	g.KeptUp, g.Limited = g.KeptUp && p.Generator.KeptUp, g.Limited || p.Generator.Limited
-	g.CPUPercent, g.MaxLag = max(g.CPUPercent, p.Generator.CPUPercent), max(g.MaxLag, p.Generator.MaxLag)
+	g.KeptUp = g.KeptUp && p.Generator.KeptUp
+	g.Limited = g.Limited || p.Generator.Limited
+	g.CPUPercent = max(g.CPUPercent, p.Generator.CPUPercent)
+	g.MaxLag = max(g.MaxLag, p.Generator.MaxLag)
 
-	m.Broker, m.Protocol, m.Error = union(m.Broker, p.Broker, ", "), union(m.Protocol, p.Protocol, ", "), union(m.Error, p.Error, "; ")
+	m.Broker = union(m.Broker, p.Broker, ", ")
+	m.Protocol = union(m.Protocol, p.Protocol, ", ")
+	m.Error = union(m.Error, p.Error, "; ")
 	for _, warning := range p.Warnings {
 		if !strings.HasPrefix(warning, missingShardsPrefix) && warning != UnseenShare {
 			m.warn(warning)
@@ -187,13 +193,17 @@ func (m *merger) warn(text string) {
 
 // settleModeAndExpected works out the mode, and what was expected, from which parts there are.
 func (m *merger) settleModeAndExpected(first *Result) {
-	m.Mode, m.Part.Shards, m.Part.Of = first.Mode, m.main.held, m.main.of
+	m.Mode = first.Mode
+	m.Part.Shards = m.main.held
+	m.Part.Of = m.main.of
 	if m.subSettings.Shared {
 		m.Part.Copies, m.Expected = 1, m.mostExpected
 	}
 	switch {
 	case m.main.of == 0:
-		m.Settings, m.Part.Shards, m.Part.Of = m.subSettings, m.subs.held, m.subs.of
+		m.Settings = m.subSettings
+		m.Part.Shards = m.subs.held
+		m.Part.Of = m.subs.of
 		if m.Settings.Shared && m.subs.complete() {
 			m.Expected = max(m.Expected, m.Settings.Count)
 		}
@@ -206,7 +216,8 @@ func (m *merger) settleModeAndExpected(first *Result) {
 }
 
 func (m *merger) warnOfMissing(first *Result) {
-	whose, consequence := "", ", so its figures are of the others alone"
+	whose := ""
+	consequence := ", so its figures are of the others alone"
 	if !m.main.complete() {
 		if first.isHalves() {
 			whose = " of bench pub"
@@ -220,16 +231,22 @@ func (m *merger) warnOfMissing(first *Result) {
 
 func (m *merger) joinHalves() {
 	s := &m.Settings
-	m.Mode, m.Part.SubShards, m.Part.SubOf = PubSub, m.subs.held, m.subs.of
-	s.Subscribers, s.Shared, s.Persistent = m.subSettings.Subscribers, m.subSettings.Shared, s.Persistent || m.subSettings.Persistent
+	m.Mode = PubSub
+	m.Part.SubShards = m.subs.held
+	m.Part.SubOf = m.subs.of
+	s.Subscribers = m.subSettings.Subscribers
+	s.Shared = m.subSettings.Shared
+	s.Persistent = s.Persistent || m.subSettings.Persistent
 	if m.main.complete() && (m.subs.complete() || !s.Shared) {
 		m.expect(int64(min(float64(m.Sent)*float64(m.Part.Copies), largestCount+1)))
 		m.Warnings = slices.DeleteFunc(m.Warnings, func(w string) bool { return w == UnseenTail })
 	}
 }
 
+// expect sets the deliveries that were expected, now that all publishers are known.
 func (m *merger) expect(owed int64) {
-	if m.Expected = owed; m.Received > owed {
+	m.Expected = owed
+	if m.Received > owed {
 		m.warn("more arrived than these publishers sent, so the count of lost means nothing; is a part of another run with the same --run-id?")
 	}
 }

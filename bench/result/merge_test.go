@@ -107,9 +107,15 @@ func TestMergeKeepsTheWorst(t *testing.T) {
 	a, b := steady(PubSub, 10, 1000).shard(1, 2), steady(PubSub, 10, 1000).shard(2, 2)
 	a.Generator, b.Generator = Generator{KeptUp: true, CPUPercent: 80, MaxLag: 1, Unsent: 1}, Generator{Limited: true, CPUPercent: 20, MaxLag: 9, Unsent: 2}
 	a.Errors, b.Errors = map[string]int64{"x": 1, "y": 2}, map[string]int64{"y": 3}
-	a.Warnings, b.Warnings, b.Error = []string{"one, 9.5 ms"}, []string{"two", "one, 20 ms"}, "it broke"
-	a.Rate.Target, b.Rate.Target, a.Checks = 10, 10, []Check{{ID: "old"}}
-	b.Broker, b.Settings.Size, b.Started = "mqtt://other:1883", 50, noon.AddDate(1, 0, 0)
+	a.Warnings = []string{"one, 9.5 ms"}
+	b.Warnings = []string{"two", "one, 20 ms"}
+	b.Error = "it broke"
+	a.Rate.Target = 10
+	b.Rate.Target = 10
+	a.Checks = []Check{{ID: "old"}}
+	b.Broker = "mqtt://other:1883"
+	b.Settings.Size = 50
+	b.Started = noon.AddDate(1, 0, 0)
 	r := merged(t, a, b)
 	wantWords(t, saved(t, r), `"errors":{"x":1,"y":5}`, `"target":20`, `"error":"it broke"`, "!checks", `"warnings":["one, 9.5 ms","the shards`, `"two","the parts did not all run at the same time`,
 		`{"kept_up":false,"limited":true,"cpu_percent":80,"max_lag_ms":9,"unsent":3}`, "mqtt://broker:1883, mqtt://other:1883", "different settings")

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// span is a stretch of time, in seconds from the merged start. The zero one is none.
+// span is a stretch of time, in seconds from the merged start. The zero value is empty.
 type span struct{ from, to float64 }
 
 func (s *span) cover(from, length float64) {
@@ -17,7 +17,8 @@ func (s *span) cover(from, length float64) {
 	if *s == (span{}) {
 		s.from = from
 	}
-	s.from, s.to = min(s.from, from), max(s.to, from+length)
+	s.from = min(s.from, from)
+	s.to = max(s.to, from+length)
 }
 
 func toMicros(seconds float64) float64 { return math.Round(seconds*1e6) / 1e6 }
@@ -45,19 +46,23 @@ func (m *merger) alignTimes(parts []*Result) {
 		lastStart = max(lastStart, start)
 		firstEnd = min(firstEnd, start+max(p.Part.SendingAfter+p.SendingSeconds, p.Part.ReceivingAfter+p.ReceivingSeconds))
 	}
-	m.Part.SendingAfter, m.SendingSeconds = toMicros(sending.from), toMicros(sending.to-sending.from)
-	m.Part.ReceivingAfter, m.ReceivingSeconds = toMicros(receiving.from), toMicros(receiving.to-receiving.from)
+	m.Part.SendingAfter = toMicros(sending.from)
+	m.SendingSeconds = toMicros(sending.to - sending.from)
+	m.Part.ReceivingAfter = toMicros(receiving.from)
+	m.ReceivingSeconds = toMicros(receiving.to - receiving.from)
 	if lastStart > firstEnd+1 {
 		m.warn("the parts did not all run at the same time, or their clocks differ, so the rates are too low; --start-at starts them together")
 	}
 }
 
-// addHistograms merges the whole run's, and the series. A part's seconds go to the nearest merged ones.
+// addHistograms merges the histograms of the whole run, and the series.
+// Each second of a part goes to the nearest second of the merged series.
 func (m *merger) addHistograms(parts []*Result) (err error) {
 	var latency, ack []Encoded
 	seconds := map[int][]Second{}
 	for _, p := range parts {
-		latency, ack = append(latency, p.Histograms.Latency), append(ack, p.Histograms.AckLatency)
+		latency = append(latency, p.Histograms.Latency)
+		ack = append(ack, p.Histograms.AckLatency)
 		shift := int(p.Started.Sub(m.Started).Round(time.Second) / time.Second)
 		for _, s := range p.Series {
 			if p.Mode == Pub && m.Mode != Pub { // its times are to the acknowledgement
@@ -66,10 +71,12 @@ func (m *merger) addHistograms(parts []*Result) (err error) {
 			seconds[s.Second+shift] = append(seconds[s.Second+shift], s)
 		}
 	}
-	if m.Latency, m.Histograms.Latency, err = addUp(RunDigits, latency); err != nil {
+	m.Latency, m.Histograms.Latency, err = addUp(RunDigits, latency)
+	if err != nil {
 		return err
 	}
-	if m.AckLatency, m.Histograms.AckLatency, err = addUp(RunDigits, ack); err != nil {
+	m.AckLatency, m.Histograms.AckLatency, err = addUp(RunDigits, ack)
+	if err != nil {
 		return err
 	}
 	for _, at := range slices.Sorted(maps.Keys(seconds)) {
@@ -90,10 +97,13 @@ func AddSeconds(at int, seconds []Second) (sum Second, err error) {
 		addCapped(&sum.Acked, s.Acked)
 		addCapped(&sum.Received, s.Received)
 		if s.Histogram != "" {
-			histograms, sum.Latency, sum.Histogram = append(histograms, s.Histogram), s.Latency, s.Histogram
+			histograms = append(histograms, s.Histogram)
+			sum.Latency = s.Latency
+			sum.Histogram = s.Histogram
 		}
 	}
-	if sum.Second = at; len(histograms) > 1 {
+	sum.Second = at
+	if len(histograms) > 1 {
 		sum.Latency, sum.Histogram, err = addUp(SecondDigits, histograms)
 	}
 	return sum, err

@@ -10,7 +10,8 @@ import (
 
 // PrintComparison writes the runs side by side, each with its change from the first.
 func PrintComparison(out output.Stream, names []string, runs []*Result) error {
-	c, text := Compare(names, runs), output.NewReport(out)
+	c := Compare(names, runs)
+	text := output.NewReport(out)
 	titles := c.titles()
 	var legend [][]output.Cell
 	for i, r := range runs {

@@ -35,8 +35,13 @@ func TestPrintTrouble(t *testing.T) {
 	t.Parallel()
 	long := strings.Repeat("some words ", 12)
 	r := runOf(PubSub, randomTimes(rand.New(rand.NewPCG(1, 1)), 3)...).with(func(r *Result) {
-		r.Sent, r.Expected, r.Received, r.Rate.Target = 2_000_000_000, 2_000_000_000, 1_999_000_000, 1e9
-		r.Error, r.Warnings, r.Errors = long, []string{long}, map[string]int64{"rare": 1, "\x1b[2J" + long: 1000}
+		r.Sent = 2_000_000_000
+		r.Expected = 2_000_000_000
+		r.Received = 1_999_000_000
+		r.Rate.Target = 1e9
+		r.Error = long
+		r.Warnings = []string{long}
+		r.Errors = map[string]int64{"rare": 1, "\x1b[2J" + long: 1000}
 		r.Generator = Generator{Limited: true, Unsent: 5}
 		r.Search = &Search{MaxRate: 1000, Steps: []Step{{Rate: Rate{1000, 1000, 1000}, Passed: true}, {Rate: Rate{2000, 1500, 0}, Latency: r.Latency, Reason: long}}}
 	})
@@ -68,7 +73,8 @@ func TestBinsHoldEveryTime(t *testing.T) {
 					most++
 				}
 			}
-			if below += b.count; below < least || below > most {
+			below += b.count
+			if below < least || below > most {
 				t.Fatalf("%d are below %d, not %d", least, b.edge, below)
 			}
 		}
@@ -95,7 +101,12 @@ func TestWords(t *testing.T) {
 func TestCompare(t *testing.T) {
 	t.Parallel()
 	names := []string{"old", "new"}
-	runs := []*Result{steady(PubSub, 100, 1000), steady(PubSub, 200, 1500).with(func(r *Result) { r.Expected, r.Settings.Size, r.Error = 203, 50, "it broke" })}
+	broken := steady(PubSub, 200, 1500).with(func(r *Result) {
+		r.Expected = 203
+		r.Settings.Size = 50
+		r.Error = "it broke"
+	})
+	runs := []*Result{steady(PubSub, 100, 1000), broken}
 	wantWords(t, saved(t, Compare(names, runs)),
 		`"rate.sent","values":[{"value":100},{"value":200,"change_percent":100,"verdict":"better"}]`,
 		`"latency_ms.p999","values":[{"value":1},{"value":1.5,"change_percent":50,"verdict":"worse"}]`,

@@ -165,9 +165,11 @@ type Step struct {
 
 // Derive works out the figures that follow from the others.
 func (r *Result) Derive() {
-	r.Format, r.Expected = Format, max(r.Expected, r.Received)
+	r.Format = Format
+	r.Expected = max(r.Expected, r.Received)
 	r.Lost = r.Expected - r.Received
-	r.Rate.Sent, r.Rate.Received = perSecond(r.Sent, r.SendingSeconds), perSecond(r.Received, r.ReceivingSeconds)
+	r.Rate.Sent = perSecond(r.Sent, r.SendingSeconds)
+	r.Rate.Received = perSecond(r.Received, r.ReceivingSeconds)
 	if r.Errors == nil {
 		r.Errors = map[string]int64{}
 	}

@@ -42,11 +42,18 @@ func runOf(mode Mode, times ...[]int64) *Result {
 	}
 	for i, some := range times {
 		s, n := Second{Second: i}, int64(len(some))
-		if s.Latency, s.Histogram = record(SecondDigits, some); mode != Sub {
-			s.Sent, s.Acked, r.Sent, r.Acked, r.SendingSeconds = n, n, r.Sent+n, r.Acked+n, float64(i+1)
+		s.Latency, s.Histogram = record(SecondDigits, some)
+		if mode != Sub {
+			s.Sent = n
+			s.Acked = n
+			r.Sent += n
+			r.Acked += n
+			r.SendingSeconds = float64(i + 1)
 		}
 		if mode != Pub {
-			s.Received, r.Received, r.ReceivingSeconds = n, r.Received+n, float64(i+1)
+			s.Received = n
+			r.Received += n
+			r.ReceivingSeconds = float64(i + 1)
 		}
 		r.Series = append(r.Series, s)
 	}

@@ -11,7 +11,7 @@ import (
 	"mqtk/internal/output"
 )
 
-// shardSet is some of the shards from 1 to of, in order. The zero one has none.
+// shardSet is some of the shards numbered 1 to of, in order. The zero value is empty.
 type shardSet struct {
 	held []int
 	of   int
@@ -42,7 +42,8 @@ func (s *shardSet) add(other shardSet) error {
 		if twice {
 			return exit.Usage.Errorf("shard %d/%d is given twice", n, s.of).WithHint("name each once; " + compareHint)
 		}
-		s.held, s.of = slices.Insert(s.held, at, n), other.of
+		s.held = slices.Insert(s.held, at, n)
+		s.of = other.of
 	}
 	return nil
 }
@@ -77,7 +78,7 @@ func (s shardSet) String() string {
 	return fmt.Sprintf("%d of %d shards", len(s.held), s.of)
 }
 
-// shards returns those that a part holds of the bench sub half, and all others.
+// shards returns the shards that a part holds. subs are those of bench sub, and main those of any other mode.
 func (r *Result) shards() (main, subs shardSet) {
 	if r.Mode == Sub {
 		return shardSet{}, shardSet{r.Part.Shards, r.Part.Of}
@@ -88,7 +89,8 @@ func (r *Result) shards() (main, subs shardSet) {
 // isHalves reports a part that holds bench pub, bench sub, or some of both.
 func (r *Result) isHalves() bool { return r.Mode == Pub || r.Mode == Sub || r.Part.SubOf > 0 }
 
-// subMarks tells apart the unsharded runs of bench sub in a part, which have no numbers.
+// subMarks returns a hash for each unsharded run of bench sub in a part. Such runs have
+// no shard numbers, so only the hash shows that one is given twice.
 func (r *Result) subMarks() []string {
 	if r.Mode != Sub || r.Part.Of > 1 || len(r.Part.SubMarks) > 0 {
 		return r.Part.SubMarks

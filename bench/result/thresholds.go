@@ -77,9 +77,11 @@ func (t Thresholds) Judge(r *Result) (checks []Check) {
 	}
 	if t.MinRate > 0 {
 		rate := r.Throughput()
-		least, observed := PerSecond(t.MinRate), PerSecond(rate)
+		least := PerSecond(t.MinRate)
+		observed := PerSecond(rate)
 		if least == observed && rate != t.MinRate {
-			least, observed = decimal(t.MinRate, 3)+"/s", decimal(rate, 3)+"/s"
+			least = decimal(t.MinRate, 3) + "/s"
+			observed = decimal(rate, 3) + "/s"
 		}
 		checks = append(checks, check("bench.min_rate", rate >= t.MinRate, "at least "+least, "the rate was "+observed))
 	}
@@ -94,7 +96,8 @@ func (t Thresholds) Judge(r *Result) (checks []Check) {
 
 func (t Thresholds) judgeP99(r *Result) Check {
 	const id = "bench.max_p99"
-	expected, latency := "at most "+Round(output.Milliseconds(t.MaxP99)), r.Timings()
+	expected := "at most " + Round(output.Milliseconds(t.MaxP99))
+	latency := r.Timings()
 	if len(latency) == 0 || latency[0].Percentiles == nil {
 		return check(id, false, expected, "no latency was measured")
 	}
@@ -180,7 +183,8 @@ type Timing struct {
 
 // Timings starts with the one that thresholds and the series are about.
 func (r *Result) Timings() []Timing {
-	delivery, ack := Timing{"end to end", r.Latency, r.Histograms.Latency}, Timing{"to the ack", r.AckLatency, r.Histograms.AckLatency}
+	delivery := Timing{"end to end", r.Latency, r.Histograms.Latency}
+	ack := Timing{"to the ack", r.AckLatency, r.Histograms.AckLatency}
 	switch {
 	case r.Mode == Conn:
 		delivery.Name = "to CONNACK"
@@ -192,4 +196,13 @@ func (r *Result) Timings() []Timing {
 		return []Timing{delivery, ack}
 	}
 	return []Timing{delivery}
+}
+
+// rateTolerance is how far below its target a rate may be.
+const rateTolerance = 0.02
+
+// FellBehind reports that less was sent than the target rate called for.
+func (r *Result) FellBehind() bool {
+	const rounding = 0.05
+	return r.Error == "" && (r.Generator.Unsent > 0 || r.Rate.Sent < r.Rate.Target*(1-rateTolerance)-rounding)
 }

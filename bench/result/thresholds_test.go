@@ -28,7 +28,10 @@ func TestJudge(t *testing.T) {
 	fanned := steady(PubSub, 270, 1).with(func(r *Result) { r.Sent, r.Expected = 100, 300 })
 	unacked := steady(Pub, 10, 2000).with(func(r *Result) { r.Sent = 12 })
 	blind := steady(Pub, 10, 1).with(func(r *Result) { r.Settings.QoS = 0 })
-	conn := steady(Conn, 8, 1).with(func(r *Result) { r.Sent, r.Expected, r.Dropped = 10, 10, 1 })
+	conn := steady(Conn, 8, 1).with(func(r *Result) {
+		r.Sent, r.Expected = 10, 10
+		r.Dropped = 1
+	})
 	for _, c := range []struct {
 		run  *Result
 		goal Thresholds

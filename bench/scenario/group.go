@@ -28,7 +28,9 @@ var (
 )
 
 func readGroup(item yamlfile.Node, defaultName string) (load.Group, error) {
-	g, p, rate := load.Group{Name: defaultName, Clients: 1}, &load.Publishing{Topics: 1}, 0.0
+	g := load.Group{Name: defaultName, Clients: 1}
+	p := &load.Publishing{Topics: 1}
+	rate := 0.0
 	publishing := []yamlfile.Field{
 		{Key: "topics", Set: cli.Number(&p.Topics, 1, load.MaxStreams)},
 		{Key: "payload", Set: payload(&p.Payload.Template)},
@@ -75,7 +77,7 @@ func readGroup(item yamlfile.Node, defaultName string) (load.Group, error) {
 	return g, nil
 }
 
-// readMessages reads where a group publishes, and checks that against what.
+// readMessages reads a group's topic, and checks it against the keys topics, size and payload.
 func readMessages(keys yamlfile.Mapping, g *load.Group) error {
 	p := g.Publish
 	publish, _ := keys.Get("publish")
@@ -154,7 +156,8 @@ func parseTopic(text string, g *load.Group, fields []load.Field, check func(stri
 
 func payload(target *load.Template) func(string) error {
 	return func(value string) (err error) {
-		if *target, err = load.ParseTemplate(value, payloadFields...); err != nil {
+		*target, err = load.ParseTemplate(value, payloadFields...)
+		if err != nil {
 			return err
 		}
 		if n := strings.Count(value, "{"+string(load.StampField)+"}"); n != 1 {
@@ -168,7 +171,8 @@ func payload(target *load.Template) func(string) error {
 func groupName(target *string) func(string) error {
 	const allowed = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
 	return func(value string) error {
-		if *target = value; value == "" || len(value) > maxName || strings.Trim(value, allowed) != "" {
+		*target = value
+		if value == "" || len(value) > maxName || strings.Trim(value, allowed) != "" {
 			return fmt.Errorf("it must be 1 to %d of the characters a-z A-Z 0-9 - _ and the dot", maxName)
 		}
 		return nil

@@ -18,7 +18,8 @@ func readPace(item yamlfile.Node, keys yamlfile.Mapping, g *load.Group, rate flo
 	case staged && isSteady:
 		return steady.Errorf("a group has stages or %s, not both", steady.Key()).WithHint("each stage has a time and a rate of its own")
 	case staged:
-		if p.Stages, err = readStages(stages); err != nil {
+		p.Stages, err = readStages(stages)
+		if err != nil {
 			return err
 		}
 		at = stages
@@ -48,7 +49,8 @@ func readStages(list yamlfile.Node) (stages []load.Stage, err error) {
 	rate := 0.0
 	for _, item := range items {
 		var stage load.Stage
-		if stage, rate, err = readStage(item, rate); err != nil {
+		stage, rate, err = readStage(item, rate)
+		if err != nil {
 			return nil, err
 		}
 		stages = append(stages, stage)
@@ -59,7 +61,8 @@ func readStages(list yamlfile.Node) (stages []load.Stage, err error) {
 // readStage is given the rate before the stage, and returns the one that the next starts from.
 func readStage(item yamlfile.Node, before float64) (stage load.Stage, after float64, err error) {
 	var length time.Duration
-	rate, setLength := before, bounded(cli.PositiveDuration, &length)
+	rate := before
+	setLength := bounded(cli.PositiveDuration, &length)
 	keys, err := item.Fields(
 		yamlfile.Field{Key: "ramp", Set: setLength},
 		yamlfile.Field{Key: "hold", Set: setLength},

@@ -50,10 +50,12 @@ func readPlan(top yamlfile.Node, defaultName string) (*load.Plan, error) {
 	if !found {
 		return nil, top.Errorf("the scenario has no groups").WithHint("add one, as in groups: [{publish: a/b, rate: 100, duration: 5s}]")
 	}
-	if plan.Groups, err = readGroups(groups); err != nil {
+	plan.Groups, err = readGroups(groups)
+	if err != nil {
 		return nil, err
 	}
-	if summarize(plan); plan.Settings.Publishers == 0 {
+	summarize(plan)
+	if plan.Settings.Publishers == 0 {
 		return nil, groups.Errorf("no group publishes").WithHint("give one a topic, with publish")
 	}
 	return plan, nil
@@ -74,7 +76,9 @@ func readGroups(list yamlfile.Node) (groups []load.Group, err error) {
 		if err != nil {
 			return nil, err
 		}
-		clients, streams, filters = clients+g.Clients, streams+g.Streams(), filters+len(g.Filters)
+		clients += g.Clients
+		streams += g.Streams()
+		filters += len(g.Filters)
 		switch first, taken := lines[g.Name]; {
 		case taken:
 			return nil, item.Errorf("the group on line %d is also named %s", first, g.Name)
@@ -85,7 +89,8 @@ func readGroups(list yamlfile.Node) (groups []load.Group, err error) {
 		case filters > maxFilters:
 			return nil, item.Errorf("the groups have more than the limit of %d filters", maxFilters)
 		}
-		groups, lines[g.Name] = append(groups, g), item.Line()
+		groups = append(groups, g)
+		lines[g.Name] = item.Line()
 	}
 	return groups, nil
 }
@@ -111,14 +116,15 @@ func summarize(plan *load.Plan) {
 
 func title(target *string) func(string) error {
 	return func(value string) error {
-		if *target = strings.TrimSpace(value); *target == "" || len(*target) > 200 || output.Escape(*target) != *target {
+		*target = strings.TrimSpace(value)
+		if *target == "" || len(*target) > 200 || output.Escape(*target) != *target {
 			return errors.New("it must be one line of text, of 1 to 200 bytes")
 		}
 		return nil
 	}
 }
 
-// bounded keeps a time so short that sums of times cannot overflow.
+// bounded limits a duration to maxTime, so that sums of durations cannot overflow.
 func bounded(parser func(*time.Duration) func(string) error, target *time.Duration) func(string) error {
 	return func(value string) error {
 		if err := parser(target)(value); err != nil || *target <= maxTime {

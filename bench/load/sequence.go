@@ -9,16 +9,16 @@ import (
 // are given up, and a message that then arrives for one counts as a duplicate.
 const maxGaps = 4096
 
-// sequenceTracker is which messages of one stream have arrived.
+// sequenceTracker records which sequence numbers of one stream have arrived.
 type sequenceTracker struct {
-	next int64 // all before it have, but for the gaps
+	next int64 // every lower number has arrived, except those in gaps
 	gaps []gap // in order
 }
 
-// gap is the numbers from and up to, but not with, to.
+// gap is a range of missing numbers. It includes from, but not to.
 type gap struct{ from, to int64 }
 
-// record reports whether seq is new.
+// record notes that seq has arrived, and reports whether it is new.
 func (t *sequenceTracker) record(seq int64) bool {
 	if seq >= t.next {
 		if seq > t.next {
@@ -47,7 +47,8 @@ func (t *sequenceTracker) record(seq int64) bool {
 }
 
 func (t *sequenceTracker) insert(i int, g gap) {
-	if t.gaps = slices.Insert(t.gaps, i, g); len(t.gaps) > maxGaps {
+	t.gaps = slices.Insert(t.gaps, i, g)
+	if len(t.gaps) > maxGaps {
 		t.gaps = slices.Delete(t.gaps, 0, maxGaps/4)
 	}
 }
@@ -55,7 +56,7 @@ func (t *sequenceTracker) insert(i int, g gap) {
 // perStream is a value for each stream that has been seen.
 type perStream[T any] struct {
 	all        map[int64]*T
-	last       *T // messages come in runs
+	last       *T // saves the look-up when several messages of one stream come in a row
 	lastStream int64
 }
 
@@ -65,9 +66,10 @@ func (p *perStream[T]) of(stream int64) *T {
 	}
 	value := p.all[stream]
 	if value == nil {
-		if value = new(T); p.all == nil {
+		if p.all == nil {
 			p.all = map[int64]*T{}
 		}
+		value = new(T)
 		p.all[stream] = value
 	}
 	p.last, p.lastStream = value, stream
