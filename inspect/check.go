@@ -49,9 +49,10 @@ type question struct {
 type answer struct {
 	status   status
 	observed string
-	hint     string // in place of the question's
+	hint     string // replaces the question's hint
 }
 
+// because returns an answer with this status, and with what was observed.
 func (s status) because(format string, args ...any) answer {
 	return answer{status: s, observed: fmt.Sprintf(format, args...)}
 }
@@ -67,7 +68,7 @@ func skipFor(cause error) answer {
 	return skip.because("%v", failure).withHint(failure.Hint)
 }
 
-// record records an answer, unless Ctrl-C has made it meaningless.
+// record adds an answer to the report, unless Ctrl-C has made it meaningless.
 func (l *inspector) record(q question, a answer) {
 	if l.ctx.Err() != nil {
 		return

@@ -31,14 +31,15 @@ func (b breakage) underV5() breakage               { b.onlyV5 = true; return b }
 func (b breakage) after(setUp func(*rig)) breakage { b.setUp = setUp; return b }
 
 func (b breakage) versions() []packet.Version {
-	if b.onlyV5 {
+	if b.onlyV5 || testing.Short() {
 		return []packet.Version{packet.V5}
 	}
 	return []packet.Version{packet.V311, packet.V5}
 }
 
 func (b breakage) applyTo(r *rig) {
-	if r.faults = append(r.faults, b.faults...); b.setUp != nil {
+	r.faults = append(r.faults, b.faults...)
+	if b.setUp != nil {
 		b.setUp(r)
 	}
 }

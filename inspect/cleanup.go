@@ -28,10 +28,11 @@ func (l *inspector) cleanUp() {
 	}
 	for _, r := range l.retained {
 		remove("the retained message on "+r.topic, func() error {
-			if err := l.publish(packet.Message{Topic: []byte(r.topic), Retain: true, QoS: min(1, l.messageRoute().qos)}); r.likely {
-				return err
+			err := l.publish(packet.Message{Topic: []byte(r.topic), Retain: true, QoS: min(1, l.messageRoute().qos)})
+			if !r.likely {
+				return nil // the broker refused the message, so a refusal to clear it is no surprise
 			}
-			return nil
+			return err
 		})
 	}
 	for _, id := range l.sessions {
@@ -49,4 +50,14 @@ func (l *inspector) cleanUp() {
 		l.streams.Warn(fmt.Sprintf("could not remove %s: %v", output.And(left), explain.Failure(cause)),
 			"mqtk sub -i ID -t x -E removes a session, and mqtk pub -r -n -t TOPIC a retained message; under MQTT 5, both go after an hour")
 	}
+}
+
+// leftoverExpiry is the expiry, in seconds, of what a check leaves with an MQTT 5 broker.
+// It makes sessions and retained messages go away even if the process is killed.
+const leftoverExpiry = 3600
+
+// leftover is a topic that the broker may hold a message for.
+type leftover struct {
+	topic  string
+	likely bool // the publish did not fail
 }

@@ -1,7 +1,8 @@
 // Package inspect is the commands that show what a broker really does, and explain it.
 //
-// A mode is a method of lab that asks questions of the broker. A check that must
-// make every move itself uses a peer; any other client in it is an ordinary one.
+// Each mode is a method of inspector that asks questions of the broker. A check that must
+// control every packet, for example to stay silent or to withhold an acknowledgement,
+// uses a rawConn. Every other client in a check is an ordinary one, of package client.
 package inspect
 
 import (
@@ -19,10 +20,10 @@ import (
 	"mqtk/internal/packet"
 )
 
-// shortKeepAlive is the K of inspect keepalive, in seconds.
+// shortKeepAlive is the default keep-alive of inspect keepalive, in seconds.
 const shortKeepAlive = 3
 
-// mode is what the commands that end with a report share.
+// mode is the flags and settings that the commands which end with a report share.
 type mode struct {
 	options
 	streams    *output.Streams
@@ -50,7 +51,8 @@ func (m *mode) setPrefix(value string) error {
 }
 
 func (m *mode) run(ctx context.Context, call *cli.Call, checks func(*inspector) error) (err error) {
-	if m.client, err = m.connection.Options(call, m.streams, 0); err != nil {
+	m.client, err = m.connection.Options(call, m.streams, 0)
+	if err != nil {
 		return err
 	}
 	m.ownID = call.Has("id") && m.client.Connect.ClientID != ""
@@ -134,7 +136,8 @@ func sessionCommand(streams *output.Streams) *cli.Command {
 			if named != "" {
 				call.Args = append(call.Args, named)
 			}
-			switch restart = restart || m.restartCommand != ""; {
+			restart = restart || m.restartCommand != ""
+			switch {
 			case len(call.Args) > 1:
 				return exit.Usage.Errorf("unexpected argument %q", call.Args[1]).WithHint("name one session")
 			case len(call.Args) == 1 && restart:

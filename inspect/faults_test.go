@@ -76,7 +76,10 @@ func refuse(old, modern packet.Reason, when func(*wire) bool) []fault {
 	return []fault{
 		edit(up, func(w *wire, p *packet.Connect) {
 			if when(w) {
-				p.ClientID, p.Clean, p.Props, p.Will = "refused", true, nil, nil
+				p.ClientID = "refused"
+				p.Clean = true
+				p.Props = nil
+				p.Will = nil
 			}
 		}),
 		edit(down, func(w *wire, p *packet.Connack) {

@@ -48,10 +48,11 @@ func (l *inspector) tryVersions(f *features) (answer, error) {
 	for v := packet.V31; v <= packet.V5; v++ {
 		o := l.optionsFor(cleanIdentity())
 		o.Connect.Version = v
-		switch _, err := accepted(l.dialRaw(l.ctx, o)); {
+		_, err := accepted(l.dialRaw(l.ctx, o))
+		switch {
 		case err == nil:
 			f.Protocols = append(f.Protocols, v.String())
-		case v == l.client.Connect.Version: // which is known to work, so the other refusals say nothing
+		case v == l.client.Connect.Version: // this version worked before, so a refusal now is not about versions
 			f.Protocols = append(f.Protocols, v.String())
 			return answer{}, err
 		case errors.Is(err, client.ErrNoConnack):
@@ -64,11 +65,6 @@ func (l *inspector) tryVersions(f *features) (answer, error) {
 		return warn.because("it closes on MQTT %s without a CONNACK", output.And(unanswered)), nil
 	}
 	return pass.because("it speaks MQTT %s", output.And(f.Protocols)), nil
-}
-
-func isRefusal(err error) bool {
-	_, refused := errors.AsType[*client.RejectedError](err)
-	return refused
 }
 
 func (l *inspector) judgeQoS(f *features) (answer, error) {
@@ -86,7 +82,8 @@ func (l *inspector) judgeQoS(f *features) (answer, error) {
 // unsupportedError is a feature that the broker turned down, as it may.
 type unsupportedError struct{ error }
 
-// askFeature fails a feature only if the broker accepts it and then gets it wrong.
+// askFeature tries a feature, and sets *works if the answer is known. The check
+// fails only if the broker accepts the feature and then gets it wrong.
 func (l *inspector) askFeature(q question, works **bool, announced bool, try func() (answer, error)) {
 	l.ask(q, func() (answer, error) {
 		if !announced {
@@ -112,11 +109,6 @@ func asUnsupported(err error) error {
 	return unsupportedError{err}
 }
 
-func isUnreachable(err error) bool {
-	_, unreachable := errors.AsType[*client.UnreachableError](err)
-	return unreachable
-}
-
 func (l *inspector) tryRetain() (answer, error) {
 	topic := l.topic("retain")
 	if err := l.retain(cleanIdentity(), topic); err != nil {
@@ -137,7 +129,8 @@ func (l *inspector) tryWildcards() (answer, error) {
 		return answer{}, err
 	}
 	both := func(got []received) bool { return count(got, "+") > 0 && count(got, "#") > 0 }
-	switch got, err := in.collect(l.wait, both); {
+	got, err := in.collect(l.wait, both)
+	switch {
 	case !both(got):
 		return fail.because("the filters were granted, and matched %d of 2 messages", min(1, count(got, "+")+count(got, "#"))), err
 	case count(got, "deeper") > 0:
@@ -148,11 +141,13 @@ func (l *inspector) tryWildcards() (answer, error) {
 
 func (l *inspector) tryShared() (answer, error) {
 	const sample = 6
-	topic, qos := l.topic("shared"), min(1, l.messageRoute().qos)
+	topic := l.topic("shared")
+	qos := min(1, l.messageRoute().qos)
 	var members [2]*inbox
 	for i := range members {
 		var err error
-		if members[i], err = l.listen(cleanIdentity(), qos, "$share/"+l.runID+"/"+topic); err != nil {
+		members[i], err = l.listen(cleanIdentity(), qos, "$share/"+l.runID+"/"+topic)
+		if err != nil {
 			return answer{}, asUnsupported(err)
 		}
 	}
@@ -163,7 +158,8 @@ func (l *inspector) tryShared() (answer, error) {
 	for deadline := time.Now().Add(l.wait); countDelivery(sample, got).distinct < sample && time.Now().Before(deadline); {
 		for _, member := range members {
 			more, err := member.collectLate()
-			if got = append(got, more...); err != nil {
+			got = append(got, more...)
+			if err != nil {
 				return answer{}, err
 			}
 		}
@@ -184,7 +180,7 @@ func (l *inspector) sysVersion() string {
 	for _, filter := range []string{"$SYS/broker/version", "$SYS/brokers/+/version"} {
 		if in, err := l.listen(cleanIdentity(), 0, filter); err == nil {
 			got, _ := in.collect(2*l.grace(), func(got []received) bool { return len(got) > 0 })
-			if i := slices.IndexFunc(got, func(l received) bool { return l.text != "" }); i >= 0 {
+			if i := slices.IndexFunc(got, func(m received) bool { return m.text != "" }); i >= 0 {
 				return got[i].text
 			}
 		}

@@ -34,7 +34,9 @@ func TestMissingFeatureIsASkip(t *testing.T) {
 			}
 		})
 	}
-	retain, wildcards, shared := func(f *features) *bool { return f.Retain }, func(f *features) *bool { return f.Wildcards }, func(f *features) *bool { return f.Shared }
+	retain := func(f *features) *bool { return f.Retain }
+	wildcards := func(f *features) *bool { return f.Wildcards }
+	shared := func(f *features) *bool { return f.Shared }
 	for _, c := range []struct {
 		v     packet.Version
 		q     question
@@ -123,7 +125,8 @@ func TestLargestFitting(t *testing.T) {
 		for _, limit := range []int{1, 2, 1023, 1024, 1025, 4096, 1_000_001, most - 1, most, most + 1} {
 			tries := 0
 			got, err := largestFitting(most, func(size int) (bool, error) {
-				if tries++; size > most || size > max(1024, 4*limit) {
+				tries++
+				if size > most || size > max(1024, 4*limit) {
 					t.Errorf("up to %d with a limit of %d, it tried %d", most, limit, size)
 				}
 				return size <= limit, nil

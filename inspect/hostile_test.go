@@ -51,6 +51,9 @@ func TestStalledBrokerPassesNothingMore(t *testing.T) {
 
 // A stall while the check itself runs must not turn its finding into a pass.
 func TestStallHidesNoFault(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it runs each broken broker five times")
+	}
 	inBreakages(t, func(t *testing.T, b breakage, v packet.Version) {
 		var during []int
 		withRig(t, v, func(r *rig) {
@@ -127,6 +130,9 @@ func TestFloodOnOtherTopicsChangesNothing(t *testing.T) {
 }
 
 func TestFloodHidesNoFault(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it runs each broken broker again, under a flood")
+	}
 	inBreakages(t, func(t *testing.T, b breakage, v packet.Version) {
 		withRig(t, v, func(r *rig) {
 			b.applyTo(r)
@@ -160,7 +166,8 @@ func TestFloodOnTheRunsOwnTopicsEnds(t *testing.T) {
 var accessRules = map[string][]fault{
 	"subscribe refused": {editFilters(func(string) string { return "denied" }), edit(down, func(w *wire, p *packet.Suback) {
 		for i := range p.Reasons {
-			if p.Reasons[i] = packet.UnspecifiedError; w.connect.Version == packet.V5 {
+			p.Reasons[i] = packet.UnspecifiedError
+			if w.connect.Version == packet.V5 {
 				p.Reasons[i] = packet.NotAuthorized
 			}
 		}
@@ -187,7 +194,8 @@ func TestAccessRulesGiveSkips(t *testing.T) {
 			t.Run(name, func(t *testing.T) {
 				inVersions(t, func(t *testing.T, r *rig) {
 					mayPass := slices.Concat(needNoTopic, needOnlyIDs)
-					if r.faults = rules; strings.HasPrefix(name, "only one id") {
+					r.faults = rules
+					if strings.HasPrefix(name, "only one id") {
 						asDevice(r)
 						mayPass = needNoTopic
 					}

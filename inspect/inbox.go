@@ -15,7 +15,7 @@ import (
 	"mqtk/internal/topic"
 )
 
-// received is a message that an inbox received, less the bulk of a large one.
+// received is a message that reached an inbox. Its text is only the start of a large payload.
 type received struct {
 	text string
 	size int
@@ -35,7 +35,7 @@ type inbox struct {
 	inspector      *inspector
 	filters        []string
 	sessionPresent bool // the CONNACK's Session Present
-	granted        byte
+	granted        byte // the QoS of the last subscription
 
 	mu       sync.Mutex
 	messages []received
@@ -51,7 +51,8 @@ func (l *inspector) listen(who identity, qos byte, filters ...string) (*inbox, e
 	}
 	opts.Handler = inboxHandler{in}
 	var err error
-	if in.Client, err = l.connectClient(opts); err != nil {
+	in.Client, err = l.connectClient(opts)
+	if err != nil {
 		return nil, err
 	}
 	l.closeLater(in.disconnect)
@@ -66,38 +67,18 @@ func (l *inspector) listen(who identity, qos byte, filters ...string) (*inbox, e
 	return in, err
 }
 
-func (in *inbox) Message(p *packet.Publish) (full bool, err error) {
-	if !in.inspector.isOurs(p) && !slices.ContainsFunc(in.filters, func(filter string) bool { return topic.Match(filter, p.Topic) }) {
-		return false, nil
-	}
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if len(in.messages) >= maxReceived {
-		return false, errors.New("the broker sends far more than was published")
-	}
-	in.messages = append(in.messages, received{string(p.Payload[:min(len(p.Payload), maxKeptText)]), len(p.Payload), p.QoS, time.Now()})
-	return false, nil
-}
-
-// inboxHandler is the handler's Flush; the inbox's own is that of its client.
-type inboxHandler struct{ *inbox }
-
-func (b inboxHandler) Flush() error {
-	select {
-	case b.grown <- struct{}{}:
-	default:
-	}
-	return nil
-}
-
-func (in *inbox) disconnect() { _ = in.Close() } // a check that needs the connection has found its end
+// disconnect ignores how the client ended: a check that needs the connection has seen that already.
+func (in *inbox) disconnect() { _ = in.Close() }
 
 // collect returns all that has come since the last call, once that is enough
 // or the time is up.
 func (in *inbox) collect(within time.Duration, enough func([]received) bool) (got []received, err error) {
-	for waiting, timeout := true, time.After(within); ; {
+	timeout := time.After(within)
+	waiting := true // after the wait has ended, the inbox is emptied once more
+	for {
 		in.mu.Lock()
-		got, in.messages = append(got, in.messages...), nil
+		got = append(got, in.messages...)
+		in.messages = nil
 		in.mu.Unlock()
 		if enough(got) {
 			return got, nil
@@ -116,9 +97,9 @@ func (in *inbox) collect(within time.Duration, enough func([]received) bool) (go
 	}
 }
 
-// collectUntil collects up to a letter with the text, and reports whether that came.
+// collectUntil collects up to a message with the text, and reports whether that came.
 func (in *inbox) collectUntil(text string) (got []received, came bool, err error) {
-	has := func(letters []received) bool { return count(letters, text) > 0 }
+	has := func(messages []received) bool { return count(messages, text) > 0 }
 	got, err = in.collect(in.inspector.wait, has)
 	return got, has(got), err
 }
@@ -128,8 +109,8 @@ func (in *inbox) collectLate() ([]received, error) {
 	return in.collect(in.inspector.grace(), func([]received) bool { return false })
 }
 
-// collectPast is for showing that something does not come: it collects all up to
-// and just after a letter that was published later.
+// collectPast is for showing that a message does not come. It collects everything up to
+// and just after the text last, which was published later than that message.
 func (in *inbox) collectPast(last string) ([]received, error) {
 	got, came, err := in.collectUntil(last)
 	if !came {
@@ -139,16 +120,42 @@ func (in *inbox) collectPast(last string) ([]received, error) {
 	return append(got, more...), err
 }
 
-// find returns the first letter with the text, which must have come.
-func find(letters []received, text string) received {
-	return letters[slices.IndexFunc(letters, func(l received) bool { return l.text == text })]
+// find returns the first message with the text, which must have come.
+func find(messages []received, text string) received {
+	return messages[slices.IndexFunc(messages, func(m received) bool { return m.text == text })]
 }
 
-func count(letters []received, text string) (n int) {
-	for _, l := range letters {
-		if l.text == text {
+func count(messages []received, text string) (n int) {
+	for _, m := range messages {
+		if m.text == text {
 			n++
 		}
 	}
 	return n
+}
+
+// inboxHandler is an inbox as a [client.Handler]. It is a type of its own because
+// the inbox already has a Flush, that of its client.
+type inboxHandler struct{ *inbox }
+
+func (in inboxHandler) Message(p *packet.Publish) (full bool, err error) {
+	subscribed := slices.ContainsFunc(in.filters, func(filter string) bool { return topic.Match(filter, p.Topic) })
+	if !subscribed && !in.inspector.isOurs(p) {
+		return false, nil
+	}
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if len(in.messages) >= maxReceived {
+		return false, errors.New("the broker sends far more than was published")
+	}
+	in.messages = append(in.messages, received{string(p.Payload[:min(len(p.Payload), maxKeptText)]), len(p.Payload), p.QoS, time.Now()})
+	return false, nil
+}
+
+func (in inboxHandler) Flush() error {
+	select {
+	case in.grown <- struct{}{}:
+	default:
+	}
+	return nil
 }

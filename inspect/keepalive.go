@@ -35,7 +35,8 @@ func (l *inspector) keepAlive() error {
 	if err != nil {
 		return err
 	}
-	facts, k := l.recordKeepAlive(first), first.limits.KeepAlive
+	facts := l.recordKeepAlive(first)
+	k := first.limits.KeepAlive
 	if blocked := unmeasurable(facts); blocked != nil {
 		_, err := facts.pingOnce(first)
 		l.record(askPing, judgePings(first, facts, err))
@@ -48,7 +49,8 @@ func (l *inspector) keepAlive() error {
 
 	witness, p, noWill := l.connectWithWill(first)
 	if p == nil {
-		if p, err = l.connectToBeClosed(first, nil); err != nil {
+		p, err = l.connectToBeClosed(first, nil)
+		if err != nil {
 			return err
 		}
 	}
@@ -67,16 +69,25 @@ func (l *inspector) keepAlive() error {
 		l.record(askHold, pass.because("open for %s with a ping every %s", output.Brief(p.lastSent.Sub(line.opened)), output.Brief(k*2/holdPings)))
 	}
 
+	l.measureSilence(p, line, witness, noWill)
+	return nil
+}
+
+// measureSilence sends nothing more on p, and times the close and the will.
+// noWill is why the will cannot be checked, if it cannot.
+func (l *inspector) measureSilence(p *rawConn, line *timeline, witness *inbox, noWill error) {
+	facts, k := l.report.KeepAlive, line.k
 	line.silent = p.lastSent
 	bound := k*3/2 + max(k*3/2, l.closeWait)
-	end = l.waitUntil(p.idle, line.silent.Add(bound), func() string {
+	end := l.waitUntil(p.idle, line.silent.Add(bound), func() string {
 		return fmt.Sprintf("silent for %.1f s; the broker should close at %.1f s", time.Since(line.silent).Seconds(), k.Seconds()*1.5)
 	})
 	closed, _ := errors.AsType[*closedError](end)
 	if l.ctx.Err() == nil {
 		facts.timeline, line.ended = line, time.Now()
 	}
-	var excuse error // for a will that does not come
+
+	var excuse error // makes a will that does not come a skip, not a failure
 	switch {
 	case takenOver(end):
 		facts.timeline, noWill = nil, end
@@ -86,7 +97,8 @@ func (l *inspector) keepAlive() error {
 		l.record(askTimeout, fail.because("still open after %s, or %.1f K", output.Brief(bound), bound.Seconds()/k.Seconds()).
 			withHint("dead clients stay connected, and their wills unsent; --wait waits longer"))
 	default:
-		line.closed, facts.ClosedAfter = closed.at, seconds(closed.at.Sub(line.silent))
+		line.closed = closed.at
+		facts.ClosedAfter = seconds(closed.at.Sub(line.silent))
 		if l.ownID && closed.at.Sub(line.silent) < k*3/2 {
 			excuse = errMaybeBack
 		}
@@ -98,9 +110,9 @@ func (l *inspector) keepAlive() error {
 		}
 		return l.judgeWill(witness, facts, line, excuse)
 	})
-	return nil
 }
 
+// unmeasurable says why the close of a silent connection cannot be timed, or returns nil.
 func unmeasurable(facts *keepAliveFacts) error {
 	switch k := time.Duration(facts.Negotiated) * time.Second; {
 	case k == 0:
@@ -148,7 +160,7 @@ func (l *inspector) hold(p *rawConn, facts *keepAliveFacts, line *timeline) erro
 	return pings.awaitPending()
 }
 
-// waitUntil waits in short spells, with a line of progress.
+// waitUntil calls wait for short spells until a time, and shows progress between them.
 func (l *inspector) waitUntil(wait func(time.Duration) error, until time.Time, progress func() string) error {
 	for time.Now().Before(until) {
 		l.streams.Progress(progress())

@@ -21,7 +21,8 @@ var (
 	askQueueLimit = question{"broker.queue_limit", "no acknowledged message is dropped from a queue", inAllVersions("§4.1"), queueLimitHint}
 )
 
-// largestFitting doubles and then halves its way to the largest size up to most that fits. 1 is known to.
+// largestFitting searches for the largest size up to most that fits. It grows the size
+// until one fails, and then halves the gap. A size of 1 is known to fit.
 func largestFitting(most int, fits func(size int) (bool, error)) (int, error) {
 	good, bad := 1, most+1
 	for good+1 < bad {
@@ -29,9 +30,11 @@ func largestFitting(most int, fits func(size int) (bool, error)) (int, error) {
 		if bad > most { // so that nothing much larger than the limit is ever sent
 			size = min(most, max(1024, 4*good))
 		}
-		if ok, err := fits(size); err != nil {
+		ok, err := fits(size)
+		if err != nil {
 			return 0, err
-		} else if ok {
+		}
+		if ok {
 			good = size
 		} else {
 			bad = size
@@ -44,7 +47,8 @@ func (l *inspector) findLargestPayload() (answer, error) {
 	if err := l.requireQoS(0); err != nil {
 		return answer{}, err
 	}
-	topic, qos := l.topic("size"), min(1, l.messageRoute().qos)
+	topic := l.topic("size")
+	qos := min(1, l.messageRoute().qos)
 	var silent bool
 	var refusal error
 	largest, err := largestFitting(l.maxPayload, func(size int) (bool, error) {
@@ -63,7 +67,7 @@ func (l *inspector) findLargestPayload() (answer, error) {
 			return false, nil
 		}
 		got, err := in.collect(l.waitFor(size), func(got []received) bool { return count(got, ".") > 0 })
-		came := slices.ContainsFunc(got, func(l received) bool { return l.size == size })
+		came := slices.ContainsFunc(got, func(m received) bool { return m.size == size })
 		if !came && count(got, ".") == 0 {
 			return false, cmp.Or(err, fmt.Errorf("after a payload of %d bytes, %w", size, errTimeout))
 		}

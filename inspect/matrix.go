@@ -53,7 +53,8 @@ func (l *inspector) checkMatrix() {
 				as = who.clean()
 			}
 			p, err := l.connectRaw(as)
-			if blocked = err; err != nil {
+			blocked = err
+			if err != nil {
 				return answer{}, err
 			}
 			if !row.clean && p.limits.Expiry == 0 {
@@ -62,7 +63,8 @@ func (l *inspector) checkMatrix() {
 			if !row.clean { // some brokers keep only a session that holds something
 				_ = p.subscribe(l.topic("matrix"), 1)
 			}
-			present, facts := p.Connack.SessionPresent(), l.report.session()
+			present := p.Connack.SessionPresent()
+			facts := l.report.session()
 			facts.Matrix = append(facts.Matrix, matrixRow{row.step, row.clean, row.present, present})
 			if row.present {
 				facts.Verdict = state.Belief{Held: true, Expiry: packet.NeverExpires}.Judge(&p.Sent, &p.Connack, time.Now())

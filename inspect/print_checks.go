@@ -28,7 +28,8 @@ func (r *report) addChecks(text *output.Report) {
 		case c.Status == skip && c.Hint != "":
 			detail.Text += "; " + c.Hint
 		}
-		if lastSkip = ""; c.Status == skip {
+		lastSkip = ""
+		if c.Status == skip {
 			lastSkip = c.Observed
 		}
 		rows = append(rows, []output.Cell{c.Status.cell(), {Text: c.ID}, detail})

@@ -18,23 +18,28 @@ type delivery struct {
 }
 
 func countDelivery(sent int, got []received) delivery {
-	d, seen := delivery{sent: sent, first: sent, last: -1}, make([]bool, sent)
-	for _, l := range got {
-		switch n, err := strconv.Atoi(l.text); {
+	d := delivery{sent: sent, first: sent, last: -1}
+	seen := make([]bool, sent)
+	for _, m := range got {
+		switch n, err := strconv.Atoi(m.text); {
 		case err != nil || n < 0 || n >= sent:
 		case seen[n]:
 			d.repeated++
 		default:
-			if seen[n] = true; n < d.last {
+			seen[n] = true
+			if n < d.last {
 				d.outOfOrder++
 			}
-			d.distinct, d.first, d.last = d.distinct+1, min(d.first, n), max(d.last, n)
+			d.distinct++
+			d.first = min(d.first, n)
+			d.last = max(d.last, n)
 		}
 	}
 	return d
 }
 
-// kept names the end of the queue that is whole, if the rest is missing as a limit would have it.
+// kept is "oldest" or "newest" if just that end of the queue came back, whole,
+// as it does under a queue limit. Otherwise it is empty.
 func (d delivery) kept() string {
 	switch {
 	case d.distinct == 0 || d.distinct == d.sent || d.last-d.first+1 != d.distinct:
@@ -55,7 +60,7 @@ func numbered(topic string, qos byte, n int) []packet.Message {
 	return messages
 }
 
-// queue has n messages wait for an absent client, and sees what it gets.
+// queue publishes n messages for an absent client, and counts what that client gets when it returns.
 func (l *inspector) queue(qos byte, n int) (delivery, error) {
 	topic := l.topic(fmt.Sprintf("queue/%d/%d", qos, n))
 	who, err := l.createSession(topic, qos)
@@ -79,8 +84,8 @@ func (in *inbox) drain(n int) (delivery, error) {
 	for i := range n {
 		awaited[strconv.Itoa(i)] = true
 	}
-	hasNew := func(letters []received) bool {
-		return slices.ContainsFunc(letters, func(l received) bool { return awaited[l.text] })
+	hasNew := func(messages []received) bool {
+		return slices.ContainsFunc(messages, func(m received) bool { return awaited[m.text] })
 	}
 	for moved := true; moved && len(awaited) > 0 && len(got) < maxReceived; {
 		more, err := in.collect(in.inspector.wait, hasNew)
@@ -88,8 +93,8 @@ func (in *inbox) drain(n int) (delivery, error) {
 			return delivery{}, err
 		}
 		got, moved = append(got, more...), hasNew(more)
-		for _, l := range more {
-			delete(awaited, l.text)
+		for _, m := range more {
+			delete(awaited, m.text)
 		}
 	}
 	more, err := in.collectLate()
@@ -107,7 +112,8 @@ func (l *inspector) checkQueue(qos byte) {
 
 	var d delivery
 	l.askWithSessions(complete, qos, func() (a answer, err error) {
-		if d, err = l.queue(qos, queueSample); err != nil {
+		d, err = l.queue(qos, queueSample)
+		if err != nil {
 			return a, err
 		}
 		return l.judgeQueue(qos, d)
@@ -129,8 +135,9 @@ func (l *inspector) judgeQueue(qos byte, d delivery) (answer, error) {
 		return fail.because("%d of %d came twice", d.repeated, d.sent).withHint("QoS 2 is not exactly once here; have subscribers drop repeats"), nil
 	case d.distinct == d.sent:
 		return pass.because("%d of %d came back", d.distinct, d.sent), nil
-	case d.kept() == "oldest", d.kept() == "newest" && d.distinct > 1: // the last alone is each overwriting the one before
-		// A limit is the operator's right. It is one only if that many do fit.
+	case d.kept() == "oldest", d.kept() == "newest" && d.distinct > 1:
+		// A queue limit is the operator's right, but it is a limit only if that many messages do fit.
+		// If the newest alone came back, the broker overwrites each message with the next.
 		again, err := l.queue(qos, d.distinct)
 		if err != nil {
 			return answer{}, err

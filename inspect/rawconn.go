@@ -30,8 +30,8 @@ type arrival struct {
 	at time.Time
 }
 
-// rawConn is a connection on which a check makes every move itself: it
-// acknowledges nothing and pings nobody. Each wait is bounded.
+// rawConn is a connection on which a check sends every packet itself. It does not
+// acknowledge or ping on its own. Each wait is bounded.
 type rawConn struct {
 	*client.Conn
 	limits   state.Limits
@@ -39,41 +39,50 @@ type rawConn struct {
 	wait     time.Duration
 	arrivals chan arrival
 	closed   chan struct{}
-	end      closedError // valid once over is closed
+	end      closedError // valid once the channel closed is closed
 	backlog  []arrival   // what came while something else was awaited
 	lastID   uint16
 	lastSent time.Time
 }
 
-// maxBacklog bounds what a flooding broker can make a peer hold.
+// maxBacklog bounds what a flooding broker can make a rawConn hold.
 const maxBacklog = 2048
 
-func newRawConn(ctx context.Context, conn *client.Conn, patience time.Duration) *rawConn {
+func newRawConn(ctx context.Context, conn *client.Conn, wait time.Duration) *rawConn {
 	p := &rawConn{
-		Conn: conn, limits: state.Negotiate(&conn.Sent, &conn.Connack, 0), ctx: ctx, wait: patience,
-		arrivals: make(chan arrival, 64), closed: make(chan struct{}), lastSent: time.Now(),
+		Conn:     conn,
+		limits:   state.Negotiate(&conn.Sent, &conn.Connack, 0),
+		ctx:      ctx,
+		wait:     wait,
+		arrivals: make(chan arrival, 64),
+		closed:   make(chan struct{}),
+		lastSent: time.Now(),
 	}
-	go func() {
-		defer close(p.arrivals)
-		defer close(p.closed)
-		for {
-			got, err := conn.Receive()
-			now := time.Now()
-			if farewell, ok := got.(*packet.Disconnect); ok {
-				err = &client.RejectedError{Packet: packet.DISCONNECT, Reason: farewell.Reason, Props: slices.Clone(farewell.Props)}
-			}
-			if err != nil {
-				p.end = closedError{now, err}
-				conn.Close()
-				return
-			}
-			p.arrivals <- arrival{packet.Clone(got, conn.Sent.Version), now}
-		}
-	}()
+	go p.readLoop()
 	return p
 }
 
-// send leaves a failure for the next wait to find, which knows what the broker said last.
+// readLoop passes each packet to arrivals, until the connection ends.
+func (p *rawConn) readLoop() {
+	defer close(p.arrivals)
+	defer close(p.closed)
+	for {
+		got, err := p.Receive()
+		now := time.Now()
+		if disconnect, ok := got.(*packet.Disconnect); ok {
+			err = &client.RejectedError{Packet: packet.DISCONNECT, Reason: disconnect.Reason, Props: slices.Clone(disconnect.Props)}
+		}
+		if err != nil {
+			p.end = closedError{now, err}
+			p.Close()
+			return
+		}
+		p.arrivals <- arrival{packet.Clone(got, p.Sent.Version), now}
+	}
+}
+
+// send writes a packet. If that fails, the next wait reports the end of the
+// connection, together with whatever the broker said last.
 func (p *rawConn) send(out packet.Packet) {
 	defer time.AfterFunc(p.wait, p.Close).Stop()
 	p.lastSent = time.Now()

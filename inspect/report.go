@@ -111,13 +111,16 @@ type pingTimes struct {
 }
 
 func (k *keepAliveFacts) addPing(trip time.Duration, answered bool) {
-	if k.Sent++; !answered {
+	k.Sent++
+	if !answered {
 		return
 	}
 	k.Answered++
 	at, _ := slices.BinarySearch(k.trips, trip)
 	k.trips = slices.Insert(k.trips, at, trip)
-	least, median, most := k.trips[0], k.trips[len(k.trips)/2], k.trips[len(k.trips)-1]
+	least := k.trips[0]
+	median := k.trips[len(k.trips)/2]
+	most := k.trips[len(k.trips)-1]
 	k.Ping = &pingTimes{output.Milliseconds(least), output.Milliseconds(median), output.Milliseconds(most), least, median, most}
 }
 

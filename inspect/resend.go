@@ -12,7 +12,7 @@ const resendHint = "a message that is under way when a connection drops can be l
 
 const timerHint = "some brokers resend on a timer, and not at the reconnect (ack_wait in NATS, 30s), so newer messages come first"
 
-// lateResend is far more than a slow link explains.
+// lateResend is a delay of a resent message that no slow link explains.
 const lateResend = 10 * time.Second
 
 var (
@@ -35,7 +35,8 @@ func (l *inspector) receiveUnacknowledged(who identity, topic string, qos byte) 
 	if err == nil {
 		err = p.subscribe(topic, qos)
 	}
-	// A message before it, so that a broker which numbers afresh does not hit the same id.
+	// Another message goes first, so that a broker which numbers afresh after a
+	// reconnect does not hit the same packet id by chance.
 	if err == nil {
 		err = l.publish(message(topic, 1, "first"))
 	}
@@ -76,7 +77,8 @@ func (l *inspector) resendsPublish() (answer, error) {
 			return answer{}, err
 		}
 		resumed := time.Now()
-		switch again, err := l.expectOurs(p); {
+		again, err := l.expectOurs(p)
+		switch {
 		case errors.Is(err, errTimeout):
 			return fail.because("at QoS %d, %v", qos, err).withHint("it may be lost, but " + timerHint + "; a longer --wait tells which"), nil
 		case err != nil:
@@ -122,7 +124,8 @@ func (l *inspector) resendsPubrel() (answer, error) {
 }
 
 func (l *inspector) deliversOnce() (answer, error) {
-	who, topic := l.persistentIdentity(), l.topic("once")
+	who := l.persistentIdentity()
+	topic := l.topic("once")
 	in, err := l.listen(cleanIdentity(), 2, topic)
 	if err != nil {
 		return answer{}, err
@@ -143,7 +146,8 @@ func (l *inspector) deliversOnce() (answer, error) {
 	if err == nil {
 		p, err = l.reconnect(p, who)
 	}
-	if publish.Dup = true; err == nil {
+	publish.Dup = true
+	if err == nil {
 		err = exchange(p, publish, packet.PUBREC)
 	}
 	if err == nil {

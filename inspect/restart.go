@@ -31,7 +31,8 @@ func (l *inspector) restart() error {
 		return err
 	}
 	l.closeSince(0)
-	queued, retained := l.topic("restart/queued"), l.topic("restart/retained")
+	queued := l.topic("restart/queued")
+	retained := l.topic("restart/retained")
 	who, blocked := l.prepareQueue(queued)
 	noRetained := blocked
 	if blocked == nil {
@@ -98,7 +99,8 @@ func (l *inspector) prepareQueue(topic string) (identity, error) {
 	return who, err
 }
 
-// awaitRestart knows a restart by the end of a connection, so that a command which restarts nothing cannot pass.
+// awaitRestart waits until the broker has gone down and come back. It watches a
+// connection end, so that a command which restarts nothing cannot pass.
 func (l *inspector) awaitRestart() error {
 	sentinel, err := client.Connect(l.ctx, l.optionsFor(cleanIdentity()))
 	if err != nil {

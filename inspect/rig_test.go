@@ -77,7 +77,10 @@ func withRig(t *testing.T, v packet.Version, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{options: defaults(), t: t, sandbox: broker.New(broker.Options{}), wires: map[int]*wire{}, visits: map[string][]*wire{}}
 		r.downtime = 2 * time.Second
-		r.prefix, r.maxPayload, r.maxQueue, r.restartWait = testPrefix, 20_000, 100, time.Minute
+		r.prefix = testPrefix
+		r.maxPayload = 20_000
+		r.maxQueue = 100
+		r.restartWait = time.Minute
 		r.client = client.Options{Broker: r, Timeout: 10 * time.Second, Connect: packet.Connect{Version: v, ClientID: "random", Clean: true, KeepAlive: 6}}
 		r.proxy = mqtttest.PipeProxy(func(conn net.Conn) { r.broker().ServeConn(conn) })
 		r.proxy.SetHook(r.hook)
@@ -127,8 +130,10 @@ func (r *rig) hook(number int, d mqtttest.Direction) mqtttest.Hook {
 	return func(p packet.Packet) []packet.Packet {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if w.record(d, p); isStep(p) {
-			if r.steps++; r.onStep != nil {
+		w.record(d, p)
+		if isStep(p) {
+			r.steps++
+			if r.onStep != nil {
 				r.onStep(r.steps)
 			}
 			w.sleep(latency)

@@ -7,18 +7,18 @@ import (
 	"mqtk/internal/exit"
 )
 
-// messageRoute is how far messages get, from a publisher to a subscriber, under the topic prefix.
+// messageRoute says whether messages under the topic prefix get from a publisher to a subscriber, and at which QoS.
 type messageRoute struct {
-	qos      byte  // the highest that arrives as such
-	granted  byte  // to a subscription that asks for 2
-	above    error // why the next QoS does not work
-	noTopics error // why not even QoS 0 does
+	qos      byte  // the highest QoS that arrives as it was sent
+	granted  byte  // what the broker grants a subscription that asks for QoS 2
+	above    error // why the next higher QoS does not work
+	noTopics error // why not even QoS 0 works
 }
 
 const prefixHint = "name topics that this user may publish and subscribe to with --topic-prefix"
 
-// messageRoute tries each QoS once. That tells a check which the access rules prevent,
-// as they may in silence, from one that fails.
+// messageRoute tries each QoS, once in a run. A broker's access rules may drop messages
+// in silence, and a check that they prevent must be a skip, not a failure.
 func (l *inspector) messageRoute() *messageRoute {
 	if l.route == nil {
 		defer l.closeSince(len(l.closers))
@@ -77,7 +77,7 @@ func (l *inspector) deliver(in *inbox, topic string, qos, least byte) error {
 	return nil
 }
 
-// requireQoS says why messages of that QoS cannot be used in a check.
+// requireQoS says why messages of that QoS cannot be used in a check, or returns nil.
 func (l *inspector) requireQoS(qos byte) error {
 	switch r := l.messageRoute(); {
 	case r.noTopics != nil:

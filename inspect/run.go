@@ -17,11 +17,11 @@ type options struct {
 	client        client.Options
 	ownID         bool // -i names a real client
 	prefix        string
-	wait          time.Duration // for anything that is due
+	wait          time.Duration // how long to wait for anything that is due
 	json          bool
 	showHandshake bool // show the handshake bit by bit
 
-	closeWait time.Duration // for the close of a silent connection
+	closeWait time.Duration // how long past 1.5 K to wait for the close of a silent connection
 	interval  time.Duration
 	count     int
 
@@ -34,14 +34,25 @@ type options struct {
 
 func defaults() options {
 	return options{
-		prefix: "mqtk/inspect", wait: 3 * time.Second, closeWait: 10 * time.Second, interval: time.Second,
-		restartWait: 5 * time.Minute, maxPayload: 8 << 20, maxQueue: 5000,
+		prefix:      "mqtk/inspect",
+		wait:        3 * time.Second,
+		closeWait:   10 * time.Second,
+		interval:    time.Second,
+		restartWait: 5 * time.Minute,
+		maxPayload:  8 << 20,
+		maxQueue:    5000,
 	}
 }
 
 // examine runs a mode, and cleans up after it. The report holds what was found until any error.
 func examine(ctx context.Context, o options, streams *output.Streams, mode func(*inspector) error) (*report, error) {
-	l := &inspector{options: o, ctx: ctx, streams: streams, runID: connect.RandomID(), report: report{Broker: o.client.Broker.String(), Checks: []check{}}}
+	l := &inspector{
+		options: o,
+		ctx:     ctx,
+		streams: streams,
+		runID:   connect.RandomID(),
+		report:  report{Broker: o.client.Broker.String(), Checks: []check{}},
+	}
 	err := mode(l)
 	err = cmp.Or(context.Cause(l.ctx), err)
 	l.cleanUp()
@@ -68,7 +79,8 @@ func run(ctx context.Context, o options, streams *output.Streams, mode func(*ins
 			failed = append(failed, c.ID)
 		}
 	}
-	if err = cmp.Or(err, printErr); err != nil || len(failed) == 0 {
+	err = cmp.Or(err, printErr)
+	if err != nil || len(failed) == 0 {
 		return err
 	}
 	return exit.CheckFailed.Errorf("%s failed: %s", output.Count(len(failed), "check"), strings.Join(failed, ", "))

@@ -2,9 +2,7 @@ package inspect
 
 import (
 	"errors"
-	"time"
 
-	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
 )
@@ -44,7 +42,7 @@ func (l *inspector) persistence() error {
 	return nil
 }
 
-// askWithSessions is [lab.ask] for a check that needs throwaway sessions, and messages at a QoS.
+// askWithSessions is [inspector.ask] for a check that needs throwaway sessions, and messages at a QoS.
 func (l *inspector) askWithSessions(q question, qos byte, run func() (answer, error)) {
 	l.ask(q, func() (answer, error) {
 		if err := l.requireSessions(qos); err != nil {
@@ -63,12 +61,13 @@ func (l *inspector) requireSessions(qos byte) error {
 	return l.requireQoS(qos)
 }
 
-// losesSessions is what the matrix found. That a session is gone then shows nothing.
+// losesSessions reports that the matrix found a session lost. On such a broker,
+// another session that is gone proves nothing.
 func (l *inspector) losesSessions() bool {
 	return l.report.Session != nil && l.report.Session.Verdict == state.Lost
 }
 
-// createSession returns an absent client whose session has a subscription.
+// createSession leaves a session with one subscription at the broker, and returns whose it is.
 func (l *inspector) createSession(topic string, qos byte) (identity, error) {
 	who := l.persistentIdentity()
 	p, err := l.connectRaw(who)
@@ -93,7 +92,8 @@ func (l *inspector) resume(who identity) (*inbox, error) {
 }
 
 func (l *inspector) subscriptionsSurvive() (answer, error) {
-	topic, qos := l.topic("subscription"), min(1, l.messageRoute().qos)
+	topic := l.topic("subscription")
+	qos := min(1, l.messageRoute().qos)
 	who, err := l.createSession(topic, qos)
 	if err != nil {
 		return answer{}, err
@@ -141,7 +141,7 @@ func (l *inspector) cleanStartDiscards() (answer, error) {
 	return pass.because("nothing of the old session arrived"), err
 }
 
-// isRetained reports whether a new subscriber gets what [lab.retain] published.
+// isRetained reports whether a new subscriber gets what [inspector.retain] published.
 func (l *inspector) isRetained(topic string) (bool, error) {
 	in, err := l.listen(cleanIdentity(), 0, topic)
 	if err != nil {
@@ -169,7 +169,8 @@ func (l *inspector) keepRetained(who identity, topic string) error {
 }
 
 func (l *inspector) retainedOutlives() (answer, error) {
-	who, topic := l.persistentIdentity(), l.topic("retained")
+	who := l.persistentIdentity()
+	topic := l.topic("retained")
 	if err := l.keepRetained(who, topic); err != nil {
 		return answer{}, err
 	}
@@ -201,61 +202,4 @@ func (l *inspector) takeover() (answer, error) {
 		return pass.because("the first was closed, and not told why"), nil
 	}
 	return fail.because("the first was still open after %v", l.wait), err
-}
-
-const (
-	shortExpiry = time.Second
-	// expirySlack allows for a broker that counts in whole seconds.
-	expirySlack = 2500 * time.Millisecond
-)
-
-// startExpiry leaves sessions to expire, and returns the check that comes back for
-// them. Looking at one renews it, so a second look needs a second session.
-func (l *inspector) startExpiry() func() (answer, error) {
-	var sessions [2]identity
-	leave := func(who *identity) error {
-		switch {
-		case l.ownID:
-			return errOwnID
-		case l.client.Connect.Version != packet.V5:
-			return errors.New("only MQTT 5 has a session expiry")
-		}
-		*who = l.persistentIdentity()
-		who.expiry = uint32(shortExpiry / time.Second)
-		p, err := l.connectRaw(*who)
-		if err != nil {
-			return err
-		}
-		defer p.disconnect()
-		if p.limits.Expiry != who.expiry {
-			return errors.New("the broker sets its own session expiry, " + output.Expiry(p.limits.Expiry))
-		}
-		_ = p.subscribe(l.topic("expiry"), 1) // as in the matrix
-		return nil
-	}
-	err := leave(&sessions[0])
-	if err == nil {
-		err = leave(&sessions[1])
-	}
-	left := time.Now()
-	return func() (answer, error) {
-		if err != nil {
-			return answer{}, err
-		} else if l.losesSessions() {
-			return answer{}, errNotResumed
-		}
-		for look, who := range sessions {
-			l.pause(time.Until(left.Add(shortExpiry + expirySlack + time.Duration(look)*2*l.wait)))
-			switch p, err := l.connectRaw(who); {
-			case err != nil:
-				return answer{}, err
-			case p.Connack.SessionPresent():
-			case look == 0:
-				return pass.because("with an expiry of %v, it was gone after %s", shortExpiry, output.Brief(time.Since(left))), nil
-			default:
-				return warn.because("with an expiry of %v, it went late, but within %s", shortExpiry, output.Brief(time.Since(left))), nil
-			}
-		}
-		return fail.because("with an expiry of %v, it was still there after %s", shortExpiry, output.Brief(time.Since(left))), nil
-	}
 }

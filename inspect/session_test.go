@@ -109,7 +109,9 @@ func (r *rig) storeDevice() func(*inspector) error {
 	must(r.t, err)
 	r.t.Cleanup(lock.Unlock)
 	must(r.t, lock.Create(func(s *store.Session) error {
-		s.Broker, s.ClientID, s.Expiry = r.String(), device.id, device.expiry
+		s.Broker = r.String()
+		s.ClientID = device.id
+		s.Expiry = device.expiry
 		s.Belief = state.Belief{Held: true, Expiry: device.expiry}
 		return s.Save()
 	}))
@@ -165,11 +167,11 @@ func TestTally(t *testing.T) {
 		{"0 1 0 1 2", delivery{5, 3, 2, 0, 0, 2}, "oldest"},
 		{"end -1 5 0 1.0", delivery{5, 1, 0, 0, 0, 0}, "oldest"},
 	} {
-		var letters []received
+		var messages []received
 		for text := range strings.FieldsSeq(c.got) {
-			letters = append(letters, received{text: text})
+			messages = append(messages, received{text: text})
 		}
-		if d := countDelivery(5, letters); d != c.want || d.kept() != c.kept {
+		if d := countDelivery(5, messages); d != c.want || d.kept() != c.kept {
 			t.Errorf("%q: got %+v %q, want %+v %q", c.got, d, d.kept(), c.want, c.kept)
 		}
 	}

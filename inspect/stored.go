@@ -32,7 +32,9 @@ func (l *inspector) compareStored(stored *connect.Stored) error {
 	l.recordConnection(trail, p)
 
 	facts := l.report.session()
-	facts.Name, facts.Verdict, facts.LastSeen = stored.Name, e.Verdict, e.Before.LastSeen.UTC()
+	facts.Name = stored.Name
+	facts.Verdict = e.Verdict
+	facts.LastSeen = e.Before.LastSeen.UTC()
 	unsent, err := stored.Unsent()
 	if err != nil {
 		return err
@@ -51,13 +53,14 @@ func (l *inspector) compareStored(stored *connect.Stored) error {
 	}
 	waiting, err := l.countWaiting(p, &stored.Inbound.Held)
 	if err == nil {
-		facts.Waiting, facts.MayHoldMore = &waiting, waiting >= smallestWindow
+		facts.Waiting = &waiting
+		facts.MayHoldMore = waiting >= smallestWindow
 	}
 	return err
 }
 
-// countWaiting counts the messages that come, and answers none. With a busy
-// publisher they never stop, so neither does it wait for that.
+// countWaiting counts the messages that come, and acknowledges none. It stops
+// after --wait at the latest, since with a busy publisher they never end.
 func (l *inspector) countWaiting(p *rawConn, written *state.IDSet) (n int, err error) {
 	var seen state.IDSet
 	for deadline := time.Now().Add(l.wait); time.Now().Before(deadline); {
@@ -67,7 +70,12 @@ func (l *inspector) countWaiting(p *rawConn, written *state.IDSet) (n int, err e
 		} else if err != nil {
 			return n, err
 		}
-		if m, ok := a.Packet.(*packet.Publish); ok && m.QoS > 0 && !seen.Has(m.ID) && (m.QoS == 1 || !written.Has(m.ID)) {
+		m, ok := a.Packet.(*packet.Publish)
+		if !ok || m.QoS == 0 {
+			continue
+		}
+		alreadyWritten := m.QoS == 2 && written.Has(m.ID)
+		if !seen.Has(m.ID) && !alreadyWritten {
 			seen.Add(m.ID)
 			n++
 		}

@@ -49,7 +49,8 @@ func (r *report) addTLS(text *output.Report, now time.Time) {
 	if f == nil {
 		return
 	}
-	verified, alpn := output.Cell{Text: "yes", Style: output.Green}, "none"
+	verified := output.Cell{Text: "yes", Style: output.Green}
+	alpn := "none"
 	if !f.Verified {
 		verified = output.Cell{Text: "no", Style: output.Red}
 	}

@@ -15,7 +15,9 @@ func (l *inspector) watch() error {
 	if err != nil {
 		return err
 	}
-	facts, opened, interval := l.recordKeepAlive(p), time.Now(), l.interval
+	facts := l.recordKeepAlive(p)
+	opened := time.Now()
+	interval := l.interval
 	if k := p.limits.KeepAlive; k > 0 {
 		interval = min(interval, k)
 	}
@@ -45,7 +47,8 @@ func (l *inspector) pingUntilEnd(p *rawConn, facts *keepAliveFacts, interval tim
 	pings := &pinger{conn: p, facts: facts, onResult: l.printPing}
 	defer pings.countUnanswered()
 	for sent := 1; end == nil; sent++ {
-		if pings.send(); sent == l.count {
+		pings.send()
+		if sent == l.count {
 			break
 		}
 		end = pings.listen(interval)
