@@ -108,14 +108,20 @@ func CutStyled(line string, columns int) string {
 	return line[:keep] + ellipsis + sequences.String()
 }
 
-// sequenceSize is the length of the control sequence that text starts with, or 0.
+// sequenceSize is the length of the escape sequence that text starts with, or 0.
 func sequenceSize(text string) int {
-	const introducer = "\x1b["
-	if !strings.HasPrefix(text, introducer) {
+	var isLast func(i int) bool
+	switch {
+	case strings.HasPrefix(text, "\x1b["): // a colour, or a move of the cursor
+		isLast = func(i int) bool { return text[i] >= '@' && text[i] <= '~' }
+	case strings.HasPrefix(text, "\x1b]"): // a link, or the window's title
+		isLast = func(i int) bool { return text[i] == '\a' || text[i-1:i+1] == "\x1b\\" }
+	default:
 		return 0
 	}
-	for i := len(introducer); i < len(text); i++ {
-		if text[i] >= '@' && text[i] <= '~' {
+
+	for i := 2; i < len(text); i++ {
+		if isLast(i) {
 			return i + 1
 		}
 	}

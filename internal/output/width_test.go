@@ -72,6 +72,8 @@ func TestCutStyledCountsOnlyWhatIsSeen(t *testing.T) {
 		{cyan + "温度" + reset, 4, cyan + "温度" + reset},
 		{cyan + "温度計" + reset + " 21", 5, cyan + "温度…" + reset},
 		{cyan + "a" + reset + " 温度計", 6, cyan + "a" + reset + " 温…"},
+		{"\x1b]2;title\aabc", 3, "\x1b]2;title\aabc"},
+		{"abcd\x1b]2;title\x1b\\e", 3, "ab…\x1b]2;title\x1b\\"},
 		{"a\tb", 9, "a\tb"},
 		{"a\tbcd", 10, "a\tb…"},
 		{"a\tb", 5, "a…"},
