@@ -5,7 +5,8 @@
 // heap. Only the environment at start can turn it off, so the program starts anew.
 //
 // The package imports only os and syscall, and so is initialised before the
-// libraries are. Go places its heap at random, and may run out during theirs.
+// libraries are. That matters because Go places its heap at random, and may run
+// out of address space while they are initialised.
 // Under a limit of 1 GB, one start in 250 still fails before any package is
 // initialised; only the static build is free of that.
 package malloc

@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// pipeHolds is what an empty pipe takes without blocking, on every system.
-const pipeHolds = 4000
+// pipeCapacity is what an empty pipe takes without blocking, on every system.
+const pipeCapacity = 4000
 
 // Job is a command line that works on one input, and may be cut short.
 type Job struct {
@@ -22,31 +22,39 @@ type Job struct {
 	Grace time.Duration
 }
 
-// Run returns nil only if the command exited with 0 by itself: many programs
-// do so when asked to stop, with their work unfinished. The end of ctx stops
-// all that the command has started.
+// Run returns nil only if the command exited with 0 by itself. Many programs also exit with 0
+// when they are asked to stop, with their work unfinished. The end of ctx stops the command
+// and all that it has started.
 func (j *Job) Run(ctx context.Context) error {
-	stdin, release := wholeInput(j.Input)
+	stdin, release := stageInput(j.Input)
 	defer release()
+
 	cmd := interpreter(ctx, j.Line)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = stdin, j.Stdout, j.Stderr
-	cmd.Env, cmd.WaitDelay = append(os.Environ(), j.Env...), j.Grace
-	defer stopWhole(cmd)()
-	if err := cmd.Run(); !errors.Is(err, ErrStillOpen) {
-		return err
+	cmd.Stdin = stdin
+	cmd.Stdout = j.Stdout
+	cmd.Stderr = j.Stderr
+	cmd.Env = append(os.Environ(), j.Env...)
+	cmd.WaitDelay = j.Grace
+	finish := stopGroupOnCancel(cmd)
+	defer finish()
+
+	err := cmd.Run()
+	if errors.Is(err, ErrStillOpen) {
+		return nil
 	}
-	return nil
+	return err
 }
 
-// wholeInput has all of input in place before the command starts. Otherwise a
-// command that outlives us would take the part that we had written for the whole.
-func wholeInput(input []byte) (stdin io.Reader, release func()) {
+// stageInput puts all of input in place before the command starts. Otherwise, if we died
+// while writing it, the command would take the part that it got for the whole.
+func stageInput(input []byte) (stdin io.Reader, release func()) {
 	fill := filledFile
-	if len(input) <= pipeHolds {
+	if len(input) <= pipeCapacity {
 		fill = filledPipe
 	}
+
 	f, release, err := fill(input)
-	if err != nil { // as with a read-only disk
+	if err != nil { // the disk may be read-only, and then the input is written while the command runs
 		release()
 		return bytes.NewReader(input), func() {}
 	}
@@ -64,15 +72,23 @@ func filledPipe(input []byte) (f *os.File, release func(), err error) {
 }
 
 func filledFile(input []byte) (f *os.File, release func(), err error) {
-	if f, err = os.CreateTemp("", "mqtk-job"); err != nil {
+	f, err = os.CreateTemp("", "mqtk-job")
+	if err != nil {
 		return nil, func() {}, err
 	}
-	release = func() { f.Close() }
-	if os.Remove(f.Name()) != nil { // Windows keeps a file that is open
-		release = func() { f.Close(); os.Remove(f.Name()) }
+
+	// Removing the file at once leaves nothing behind after a crash. Windows refuses while the file is open.
+	removed := os.Remove(f.Name()) == nil
+	release = func() {
+		f.Close()
+		if !removed {
+			os.Remove(f.Name())
+		}
 	}
-	if _, err = f.Write(input); err == nil {
-		_, err = f.Seek(0, io.SeekStart)
+
+	if _, err := f.Write(input); err != nil {
+		return f, release, err
 	}
+	_, err = f.Seek(0, io.SeekStart)
 	return f, release, err
 }

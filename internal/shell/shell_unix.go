@@ -18,24 +18,29 @@ func interpreter(ctx context.Context, line string) *exec.Cmd {
 // IgnoringInterrupt returns a line that runs line, and that Ctrl-C does not end.
 func IgnoringInterrupt(line string) string { return "trap '' INT; " + line }
 
-// stopWhole has the end of cmd's context reach all that it started. Call finish
-// after the wait: the shell may have ended before its children.
-func stopWhole(cmd *exec.Cmd) (finish func()) {
-	// With only a process group of its own, a command that asked for a password would be suspended for good.
+// stopGroupOnCancel makes the end of cmd's context stop every process that cmd has started.
+// Call finish after the wait, since the shell may have ended before its children.
+func stopGroupOnCancel(cmd *exec.Cmd) (finish func()) {
+	// It gets a session, not only a process group. In a group of its own,
+	// a command that asked for a password would be suspended for good.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
-	signal := func(s syscall.Signal) error { return syscall.Kill(-cmd.Process.Pid, s) }
-	var deadline time.Time
+	signalGroup := func(s syscall.Signal) error { return syscall.Kill(-cmd.Process.Pid, s) }
+	groupExists := func() bool { return signalGroup(0) == nil }
+
+	var killAt time.Time // zero unless the context has ended
 	cmd.Cancel = func() error {
-		deadline = time.Now().Add(cmd.WaitDelay)
-		if err := signal(syscall.SIGTERM); !errors.Is(err, syscall.ESRCH) {
-			return err
+		killAt = time.Now().Add(cmd.WaitDelay)
+		err := signalGroup(syscall.SIGTERM)
+		if errors.Is(err, syscall.ESRCH) {
+			return os.ErrProcessDone
 		}
-		return os.ErrProcessDone
+		return err
 	}
+
 	return func() {
-		for !deadline.IsZero() && signal(0) == nil {
-			if time.Now().After(deadline) {
-				_ = signal(syscall.SIGKILL) // it fails only if they have just ended
+		for !killAt.IsZero() && groupExists() {
+			if time.Now().After(killAt) {
+				_ = signalGroup(syscall.SIGKILL) // it fails only if the group has just ended
 				return
 			}
 			time.Sleep(10 * time.Millisecond)

@@ -16,4 +16,4 @@ func interpreter(ctx context.Context, line string) *exec.Cmd {
 // IgnoringInterrupt returns line: cmd.exe has no way to ignore Ctrl-C.
 func IgnoringInterrupt(line string) string { return line }
 
-func stopWhole(*exec.Cmd) (finish func()) { return func() {} }
+func stopGroupOnCancel(*exec.Cmd) (finish func()) { return func() {} }

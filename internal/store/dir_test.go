@@ -197,8 +197,8 @@ func TestCreateIgnoresLeftovers(t *testing.T) {
 	p.wantSample(p.open())
 }
 
-// Closing folds the journal in only if it can, and says nothing if it cannot, as on a full disk.
-func TestCreateDoesNotCountOnClosingToFoldTheJournal(t *testing.T) {
+// Closing makes a checkpoint only if it can, and says nothing if it cannot, as on a full disk.
+func TestCreateDoesNotCountOnClosingToMakeTheCheckpoint(t *testing.T) {
 	t.Parallel()
 	if runtime.GOOS == "windows" {
 		t.Skip("Windows cannot rename a file that is open")

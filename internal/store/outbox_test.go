@@ -86,7 +86,11 @@ func TestVisitMayUseTheSessionAndStop(t *testing.T) {
 func TestPayloadsOfAnySize(t *testing.T) {
 	t.Parallel()
 	p := newPlace(t)
-	noise := make([]byte, sqliteMemory+1<<20)
+	largest := sqliteMemory + 1<<20
+	if testing.Short() {
+		largest = 2 << 20
+	}
+	noise := make([]byte, largest)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	sizes := []int{len(noise), 0, maxInlinePayload, maxInlinePayload + 1, 1}
 	s := p.open()

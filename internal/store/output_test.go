@@ -70,7 +70,7 @@ func connected(v state.Verdict) *client.Changes {
 	return &client.Changes{Opened: &client.Connected{Verdict: v}}
 }
 
-func (s *subscriber) connectDatabase(v state.Verdict) {
+func (s *subscriber) connect(v state.Verdict) {
 	s.Helper()
 	s.openOutput()
 	s.must(s.session.Commit(connected(v)))
@@ -101,10 +101,10 @@ func TestTailIsCutOnResumeAndOtherwiseMadeWhole(t *testing.T) {
 			t.Parallel()
 			for _, written := range []int{0, 6, len(batch)} {
 				s := diedWriting(t, written)
-				s.connectDatabase(verdict)
+				s.connect(verdict)
 				s.want(committed+want, 0)
 				s.die()
-				s.connectDatabase(state.Resumed) // the repair is made once
+				s.connect(state.Resumed) // the repair is made once
 				s.deliver("four\n")
 				s.want(committed+want+"four\n", 0)
 			}
@@ -118,7 +118,7 @@ func TestCommittedBatchIsNeverCut(t *testing.T) {
 	s.deliver(batch)
 	s.must(s.session.Commit(connected(state.Resumed)))
 	s.die()
-	s.connectDatabase(state.Resumed)
+	s.connect(state.Resumed)
 	s.want(committed+batch, 0)
 }
 
@@ -128,7 +128,7 @@ func TestShortTailAfterALongOneIsCut(t *testing.T) {
 	s.deliver(batch)
 	s.must(s.output.Append([]byte("x\n"), nil))
 	s.die()
-	s.connectDatabase(state.Resumed)
+	s.connect(state.Resumed)
 	s.want(committed+batch, 0)
 }
 
@@ -139,7 +139,7 @@ func TestTailWaitsForTheBrokersAnswer(t *testing.T) {
 	s.must(s.session.Commit(&client.Changes{Standing: &client.Standing{}, Final: true}))
 	s.die()
 	s.want(committed+batch[:6], 0)
-	s.connectDatabase(state.Resumed)
+	s.connect(state.Resumed)
 	s.want(committed+atQoS0, 0)
 }
 
@@ -158,7 +158,7 @@ func TestRunWithoutTheFileInBetween(t *testing.T) {
 			s := diedWriting(t, len(batch))
 			s.must(s.session.Commit(c.between))
 			s.die()
-			s.connectDatabase(state.Resumed)
+			s.connect(state.Resumed)
 			s.want(committed+c.want, 0)
 		})
 	}
@@ -183,7 +183,7 @@ func TestDeathDuringTheRepair(t *testing.T) {
 			s := diedWriting(t, 6)
 			s.dieAfterRepair(c.first)
 			s.must(os.Truncate(s.file, int64(len(committed)+c.left)))
-			s.connectDatabase(c.second)
+			s.connect(c.second)
 			s.want(committed+c.want, 0)
 		})
 	}
@@ -218,7 +218,7 @@ func TestBytesOfOthersAreNeverCut(t *testing.T) {
 				if c.move == nil || c.content != "" {
 					s.write(s.file, []byte(c.content))
 				}
-				s.connectDatabase(verdict)
+				s.connect(verdict)
 				s.want(c.content, warnings)
 				if rotated, err := os.ReadFile(s.file + ".1"); err == nil {
 					equal(t, "rotated file", string(rotated), torn)
@@ -243,7 +243,7 @@ func TestNothingIsCutWithoutASoundRecord(t *testing.T) {
 		record[i] ^= 0xFF
 	}
 	s.die()
-	s.connectDatabase(state.Resumed)
+	s.connect(state.Resumed)
 	s.want(committed+batch[:6], 0)
 }
 
@@ -263,7 +263,7 @@ func TestOutputFollowsRotationWhileRunning(t *testing.T) {
 	s.must(os.Remove(s.file))
 	s.must(s.output.Append([]byte(batch), []byte(atQoS0)))
 	s.die()
-	s.connectDatabase(state.Resumed)
+	s.connect(state.Resumed)
 	s.want(atQoS0, 0)
 }
 
@@ -284,7 +284,7 @@ func TestOutputToADevice(t *testing.T) {
 	s := diedWriting(t, 6)
 	file := s.file
 	s.file = os.DevNull
-	s.connectDatabase(state.Resumed)
+	s.connect(state.Resumed)
 	s.must(s.output.EndLine())
 	s.deliver(batch)
 	equal(t, "the earlier file", string(s.bytes(file)), committed+batch[:6])

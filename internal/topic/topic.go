@@ -35,23 +35,24 @@ func CheckFilter(filter string) error {
 	if err := packet.CheckString([]byte(filter)); err != nil {
 		return err
 	}
-	if group, rest, shared := Shared(filter); shared {
-		if group == "" || rest == "" || HasWildcard(group) {
-			return errors.New("a shared subscription is $share/GROUP/FILTER, with no wildcard in GROUP")
-		}
-		filter = rest
+
+	group, filter, shared := Shared(filter)
+	if shared && (group == "" || filter == "" || HasWildcard(group)) {
+		return errors.New("a shared subscription is $share/GROUP/FILTER, with no wildcard in GROUP")
 	}
-	for more := true; more; {
-		var level string
-		level, filter, more = strings.Cut(filter, "/")
+
+	for {
+		level, rest, more := strings.Cut(filter, "/")
 		switch {
 		case strings.Contains(level, "#") && (level != "#" || more):
 			return errors.New("# must be a whole level, and the last one")
 		case strings.Contains(level, "+") && level != "+":
 			return errors.New("+ must be a whole level")
+		case !more:
+			return nil
 		}
+		filter = rest
 	}
-	return nil
 }
 
 // HasWildcard reports whether filter can match more than one name.
@@ -69,9 +70,11 @@ func Shared(filter string) (group, rest string, shared bool) {
 // Match reports whether a valid filter, shared or not, selects name.
 func Match(filter string, name []byte) bool {
 	_, filter, _ = Shared(filter)
-	if len(name) > 0 && name[0] == '$' && (strings.HasPrefix(filter, "+") || filter == "#") { // [MQTT-4.7.2-1]
+	// A wildcard in the first level does not match a name that starts with $. [MQTT-4.7.2-1]
+	if len(name) > 0 && name[0] == '$' && (strings.HasPrefix(filter, "+") || filter == "#") {
 		return false
 	}
+
 	for {
 		want, filterRest, filterGoesOn := strings.Cut(filter, "/")
 		level, nameRest, nameGoesOn := bytes.Cut(name, []byte{'/'})

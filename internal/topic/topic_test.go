@@ -88,7 +88,9 @@ func TestMatch(t *testing.T) {
 
 func TestMatchDoesNotAllocate(t *testing.T) {
 	level := strings.Repeat("x", 100)
-	filter, name, matched := "$share/g/"+level+"/+/#", []byte(level+"/b/c"), false
+	filter := "$share/g/" + level + "/+/#"
+	name := []byte(level + "/b/c")
+	matched := false
 	if n := testing.AllocsPerRun(10, func() { matched = Match(filter, name) }); n != 0 || !matched {
 		t.Errorf("%v allocations, matched %v", n, matched)
 	}

@@ -25,44 +25,62 @@ const DefaultPath = "/mqtt"
 type Address struct {
 	Host           string
 	Port           int    // 0 for the default
-	Socket         string // the path of a Unix socket, in place of those two
+	Socket         string // the path of a Unix socket, in place of a host and port
 	TLS, WebSocket bool
 	// Path is the HTTP path of a WebSocket. Its Query may hold a token, and is never shown.
 	Path, Query string
 }
 
 // ParseAddress reads HOST, HOST:PORT, or a URL with no user name.
-func ParseAddress(text string) (a Address, err error) {
+func ParseAddress(text string) (Address, error) {
 	scheme, rest, isURL := strings.Cut(text, "://")
 	if !isURL {
 		return parseHostPort(text)
 	}
-	switch scheme = strings.ToLower(scheme); scheme {
+
+	scheme = strings.ToLower(scheme)
+	switch scheme {
 	case "unix":
-		if a.Socket = rest; rest == "" {
-			err = errors.New("the socket's path is empty")
+		if rest == "" {
+			return Address{}, errors.New("the socket's path is empty")
 		}
+		return Address{Socket: rest}, nil
 	case "mqtt", "tcp", "mqtts", "ssl", "tls":
-		a, err = parseHostPort(strings.TrimSuffix(rest, "/"))
+		a, err := parseHostPort(strings.TrimSuffix(rest, "/"))
 		a.TLS = scheme != "mqtt" && scheme != "tcp"
+		return a, err
 	case "ws", "wss":
-		rest, query, _ := strings.Cut(rest, "?")
-		host, path, hasPath := strings.Cut(rest, "/")
-		a, err = parseHostPort(host)
-		if a.WebSocket, a.TLS, a.Query = true, scheme == "wss", query; hasPath {
-			a.Path = "/" + path
-		}
-		if strings.ContainsFunc(path+query, func(r rune) bool { return r <= ' ' || r > '~' || r == '#' }) {
-			err = errors.New("the path has a character that must be written with %")
-		}
-	default:
-		err = fmt.Errorf("the scheme %q is not one of mqtt, mqtts, ws, wss or unix", scheme)
-		if strings.ContainsAny(scheme, ":@") {
-			err = errors.New("a user name and password go after the scheme, as in mqtt://USER:PASSWORD@HOST")
-		}
+		a, err := parseWebSocket(rest)
+		a.TLS = scheme == "wss"
+		return a, err
+	}
+
+	if strings.ContainsAny(scheme, ":@") { // it may hold a password, so it is not quoted
+		return Address{}, errors.New("a user name and password go after the scheme, as in mqtt://USER:PASSWORD@HOST")
+	}
+	return Address{}, fmt.Errorf("the scheme %q is not one of mqtt, mqtts, ws, wss or unix", scheme)
+}
+
+// parseWebSocket reads HOST[:PORT][/PATH][?QUERY].
+func parseWebSocket(text string) (Address, error) {
+	text, query, _ := strings.Cut(text, "?")
+	host, path, hasPath := strings.Cut(text, "/")
+
+	a, err := parseHostPort(host)
+	a.WebSocket = true
+	a.Query = query
+	if hasPath {
+		a.Path = "/" + path
+	}
+
+	needsEscape := func(r rune) bool { return !isVisibleASCII(r) || r == '#' }
+	if strings.ContainsFunc(path+query, needsEscape) {
+		return a, errors.New("the path has a character that must be written with %")
 	}
 	return a, err
 }
+
+func isVisibleASCII(r rune) bool { return r > ' ' && r <= '~' }
 
 func parseHostPort(text string) (a Address, _ error) {
 	a.Host = text
@@ -96,6 +114,7 @@ func isIP(text string) bool {
 	return err == nil
 }
 
+// scheme returns the URL scheme for what is spoken at the address, and its default port.
 func (a Address) scheme() (name string, port int) {
 	switch {
 	case a.WebSocket && a.TLS:
@@ -118,12 +137,12 @@ func (a Address) hostPort() string { return net.JoinHostPort(a.Host, strconv.Ito
 
 // String gives the address as a URL that [ParseAddress] reads.
 func (a Address) String() string {
-	switch scheme, _ := a.scheme(); {
-	case a.Socket != "":
+	if a.Socket != "" {
 		return "unix://" + a.Socket
-	case a.WebSocket:
-		return scheme + "://" + a.hostPort() + cmp.Or(a.Path, DefaultPath)
-	default:
-		return scheme + "://" + a.hostPort()
 	}
+	scheme, _ := a.scheme()
+	if a.WebSocket {
+		return scheme + "://" + a.hostPort() + cmp.Or(a.Path, DefaultPath)
+	}
+	return scheme + "://" + a.hostPort()
 }

@@ -9,13 +9,14 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"sync"
 	"time"
 )
 
 const (
 	useTLSHint       = "add --tls, or --cafile FILE for a private authority"
 	useWebSocketHint = "MQTT goes to an HTTP port by WebSocket: use ws://HOST:PORT/PATH, or wss:// with TLS"
-	probeTime        = 500 * time.Millisecond
+	probeTimeout     = 500 * time.Millisecond
 )
 
 var (
@@ -25,13 +26,15 @@ var (
 
 // Recognise returns an [*Error] if the first bytes from a port are those of another protocol.
 func Recognise(first []byte) error {
-	const alert, handshake, major = 0x15, 0x16, 3
+	// A TLS record starts with its type and the major version.
+	const tlsAlert, tlsHandshake = "\x15\x03", "\x16\x03"
+	startsWith := func(prefix string) bool { return bytes.HasPrefix(first, []byte(prefix)) }
 	switch {
-	case bytes.HasPrefix(first, []byte("HTTP/")), bytes.HasPrefix(first, []byte("<!DOC")), bytes.HasPrefix(first, []byte("<html")):
+	case startsWith("HTTP/"), startsWith("<!DOC"), startsWith("<html"):
 		return errSpeaksHTTP
-	case bytes.HasPrefix(first, []byte{alert, major}), bytes.HasPrefix(first, []byte{handshake, major}):
+	case startsWith(tlsAlert), startsWith(tlsHandshake):
 		return errSpeaksTLS
-	case bytes.HasPrefix(first, []byte("SSH-")):
+	case startsWith("SSH-"):
 		return MQTT.errorf("to go through it, use --proxy-command 'ssh -W %h:%p HOST'", "this port speaks SSH, not MQTT")
 	}
 	return nil
@@ -45,23 +48,32 @@ func Diagnose(ctx context.Context, b Broker) error {
 	if !ok || e.way.Command != "" {
 		return nil
 	}
-	e.diagnosed.Do(func() {
-		ctx, cancel := context.WithTimeout(WithTrail(ctx, nil), probeTime)
-		defer cancel()
-		answers := make(chan *Error, 2)
-		go func() { answers <- e.probe(ctx, !e.TLS, errSpeaksTLS, speaksTLS) }()
-		go func() { answers <- e.probe(ctx, !e.WebSocket, errSpeaksHTTP, e.speaksHTTP) }()
-		// A TLS port may answer plain HTTP with an error page, so TLS comes first.
-		for range 2 {
-			if answer := <-answers; answer != nil && e.diagnosis != errSpeaksTLS {
-				e.diagnosis = answer
-			}
-		}
-	})
-	if e.diagnosis == nil {
-		return nil
-	}
+	e.diagnosed.Do(func() { e.diagnosis = e.findOtherProtocol(ctx) })
 	return e.diagnosis
+}
+
+// findOtherProtocol probes, side by side, for the protocols that the address does not already use.
+func (e *endpoint) findOtherProtocol(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(WithTrail(ctx, nil), probeTimeout)
+	defer cancel()
+
+	var foundTLS, foundHTTP bool
+	var probes sync.WaitGroup
+	if !e.TLS {
+		probes.Go(func() { foundTLS = e.probe(ctx, speaksTLS) })
+	}
+	if !e.WebSocket {
+		probes.Go(func() { foundHTTP = e.probe(ctx, e.speaksHTTP) })
+	}
+	probes.Wait()
+
+	switch {
+	case foundTLS: // this comes first, since a TLS port may answer plain HTTP with an error page
+		return errSpeaksTLS
+	case foundHTTP:
+		return errSpeaksHTTP
+	}
+	return nil
 }
 
 // SpeaksMQTT notes that a CONNACK has come from b, which thus needs no diagnosis.
@@ -71,22 +83,20 @@ func SpeaksMQTT(b Broker) {
 	}
 }
 
-func (e *endpoint) probe(ctx context.Context, worthwhile bool, found *Error, speaks func(net.Conn) bool) *Error {
-	if !worthwhile {
-		return nil
-	}
+// probe opens a new connection to the port, without WebSocket, and returns what speaks finds on it.
+func (e *endpoint) probe(ctx context.Context, speaks func(net.Conn) bool) bool {
 	bare := e.Address
-	bare.Port, bare.WebSocket = e.PortInUse(), false
+	bare.Port = e.PortInUse()
+	bare.WebSocket = false
 	conn, err := e.way.To(bare).Dial(ctx)
 	if err != nil {
-		return nil
+		return false
 	}
 	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	if speaks(conn) {
-		return found
-	}
-	return nil
+
+	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
+	defer stop()
+	return speaks(conn)
 }
 
 // speaksTLS goes no further than the server's first answer, whose certificate it does not trust.
@@ -99,7 +109,7 @@ func speaksTLS(conn net.Conn) bool {
 
 func (e *endpoint) speaksHTTP(conn net.Conn) bool {
 	first := make([]byte, len("HTTP/"))
-	// Should this fail, so does the read.
+	// If the write fails, the read does too.
 	_, _ = fmt.Fprintf(conn, "HEAD / HTTP/1.1\r\nHost: %s\r\nConnection: close\r\n\r\n", e.hostHeader())
 	_, err := io.ReadFull(conn, first)
 	return err == nil && string(first) == "HTTP/"

@@ -1,15 +1,12 @@
 package transport
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
 	"net"
 	"net/url"
-	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 )
 
@@ -19,13 +16,13 @@ type Broker interface {
 	String() string
 }
 
-// Way is all that says how to reach a broker, but for its addresses. The zero value goes straight there.
+// Way holds the options for reaching a broker, other than its addresses. The zero value dials directly.
 type Way struct {
 	From    *Sources
 	Proxy   *url.URL
-	Command string      // whose stdin and stdout stand in for TCP
+	Command string      // a command line whose stdin and stdout stand in for TCP
 	TLS     *tls.Config // for addresses that have TLS
-	Headers []string    // for those that have WebSocket, each as "Name: value"
+	Headers []string    // for addresses that have WebSocket, each as "Name: value"
 }
 
 // To returns the broker that has these addresses.
@@ -33,11 +30,11 @@ func (w *Way) To(addresses ...Address) Broker {
 	if len(addresses) == 1 {
 		return &endpoint{Address: addresses[0], way: w}
 	}
-	s := new(several)
+	f := new(failover)
 	for _, a := range addresses {
-		s.endpoints = append(s.endpoints, w.To(a))
+		f.endpoints = append(f.endpoints, w.To(a))
 	}
-	return s
+	return f
 }
 
 // endpoint is one address, and the way to it.
@@ -46,34 +43,77 @@ type endpoint struct {
 	way *Way
 
 	diagnosed sync.Once
-	diagnosis *Error
+	diagnosis error
 }
 
-// Dial opens a stream. An error is an [*Error], and when ctx has ended, names the stage that was under way.
+// Dial opens a stream. An error is an [*Error]. If ctx has ended, it names the stage that was under way.
 func (e *endpoint) Dial(ctx context.Context) (net.Conn, error) {
 	trail := startTrail(ctx)
-	conn, err := e.open(ctx, trail)
+	base, stage, err := e.dialBase(ctx, trail)
 	if err != nil {
 		return nil, err
 	}
-	base := conn
-	disarm := context.AfterFunc(ctx, func() { _ = base.Close() })
-	layer := func(stage Stage, wanted bool, add func() (net.Conn, error)) {
-		if wanted && err == nil {
-			if conn, err = add(); err == nil {
-				trail.Complete(stage)
-			}
-		}
-	}
-	layer(Proxy, e.way.Proxy != nil, func() (net.Conn, error) { return base, e.tunnel(base) })
-	layer(TLS, e.TLS, func() (net.Conn, error) { return e.secure(conn, trail) })
-	layer(WebSocket, e.WebSocket, func() (net.Conn, error) { return e.upgrade(conn) })
-	if !disarm() && err == nil {
+	trail.Complete(stage)
+
+	// The handshakes take no context, so the end of ctx stops them by closing the stream.
+	stop := context.AfterFunc(ctx, func() { _ = base.Close() })
+	conn, err := e.addLayers(base, trail)
+	closedByContext := !stop()
+	if closedByContext && err == nil {
 		err = &Error{Stage: TCP, Err: context.Cause(ctx)}
 	}
 	if err != nil {
 		_ = base.Close()
 		return nil, err
+	}
+	return conn, nil
+}
+
+// dialBase opens the lowest layer, and says which stage that is.
+func (e *endpoint) dialBase(ctx context.Context, trail *Trail) (net.Conn, Stage, error) {
+	switch {
+	case e.way.Command != "":
+		conn, err := e.startCommand()
+		return conn, Command, err
+	case e.Socket != "":
+		conn, err := new(net.Dialer).DialContext(ctx, "unix", e.Socket)
+		if err != nil {
+			err = &Error{Unix, err, "check the path, its permissions, and that the broker has a listener on it"}
+		}
+		return conn, Unix, err
+	case e.way.Proxy != nil:
+		conn, err := e.dialTCP(ctx, e.way.Proxy.Host, trail)
+		if err != nil {
+			err = Proxy.errorf("check --proxy", "%s: %s", e.way.Proxy.Host, Cause(err))
+		}
+		return conn, TCP, err
+	default:
+		conn, err := e.dialTCP(ctx, e.hostPort(), trail)
+		return conn, TCP, err
+	}
+}
+
+// addLayers makes the handshakes of the proxy, TLS and WebSocket, as far as the address needs them.
+func (e *endpoint) addLayers(conn net.Conn, trail *Trail) (_ net.Conn, err error) {
+	if e.way.Proxy != nil {
+		if err := e.tunnel(conn); err != nil {
+			return nil, err
+		}
+		trail.Complete(Proxy)
+	}
+	if e.TLS {
+		conn, err = e.startTLS(conn, trail)
+		if err != nil {
+			return nil, err
+		}
+		trail.Complete(TLS)
+	}
+	if e.WebSocket {
+		conn, err = e.upgrade(conn)
+		if err != nil {
+			return nil, err
+		}
+		trail.Complete(WebSocket)
 	}
 	return conn, nil
 }
@@ -106,72 +146,40 @@ func (e *endpoint) open(ctx context.Context, trail *Trail) (conn net.Conn, err e
 
 func (e *endpoint) dialTCP(ctx context.Context, hostPort string, trail *Trail) (net.Conn, error) {
 	from := e.way.From.next()
-	// MQTT has its own keep-alive, and turning that off must mean silence.
-	dialer := net.Dialer{KeepAlive: -1, LocalAddr: from, Control: func(_, _ string, socket syscall.RawConn) error {
-		trail.Complete(DNS) // a socket is made once there is an address for it
-		if from != nil {
-			choosePortLate(socket)
-		}
-		return nil
-	}}
+	dialer := net.Dialer{
+		KeepAlive: -1, // MQTT has its own keep-alive, and turning that off must mean silence
+		LocalAddr: from,
+		Control: func(_, _ string, socket syscall.RawConn) error {
+			trail.Complete(DNS) // a socket is made only once the name has been looked up
+			if from != nil {
+				deferPortChoice(socket)
+			}
+			return nil
+		},
+	}
+
 	conn, err := dialer.DialContext(ctx, "tcp", hostPort)
-	_, lookUp := errors.AsType[*net.DNSError](err)
+	if err != nil {
+		return nil, explainDial(err, from != nil)
+	}
+	trail.Remote = conn.RemoteAddr().String()
+	return conn, nil
+}
+
+// explainDial gives a failed TCP dial its stage and hint. bound says whether a source address was chosen.
+func explainDial(err error, bound bool) *Error {
+	_, lookUpFailed := errors.AsType[*net.DNSError](err)
 	_, wrongFamily := errors.AsType[*net.AddrError](err)
+	noLocalAddress := errors.Is(err, syscall.EADDRNOTAVAIL)
 	switch {
-	case err == nil:
-		trail.Remote = conn.RemoteAddr().String()
-		return conn, nil
-	case lookUp:
-		return nil, &Error{DNS, err, "check the name given with -h"}
-	case from != nil && (wrongFamily || errors.Is(err, syscall.EADDRNOTAVAIL)):
-		return nil, &Error{TCP, err, "--bind needs addresses of this machine, of the broker's kind, with ports to spare"}
-	case errors.Is(err, syscall.EADDRNOTAVAIL):
-		return nil, &Error{TCP, err, "the local ports may be used up; --bind takes more source addresses"}
+	case lookUpFailed:
+		return &Error{DNS, err, "check the name given with -h"}
+	case bound && (wrongFamily || noLocalAddress):
+		return &Error{TCP, err, "--bind needs addresses of this machine, of the broker's kind, with ports to spare"}
+	case noLocalAddress:
+		return &Error{TCP, err, "the local ports may be used up; --bind takes more source addresses"}
 	}
-	return nil, &Error{TCP, err, "check -h and -p, or start a sandbox with: mqtk broker"}
-}
-
-// several is one broker with more than one address.
-type several struct {
-	endpoints []Broker
-	lastGood  atomic.Int32
-}
-
-func (s *several) String() string {
-	var names []string
-	for _, e := range s.endpoints {
-		names = append(names, e.String())
-	}
-	return strings.Join(names, ",")
-}
-
-func (s *several) Dial(ctx context.Context) (conn net.Conn, err error) {
-	InTurn(s, func(b Broker) bool {
-		var dialErr error
-		conn, dialErr = b.Dial(ctx)
-		err = cmp.Or(err, dialErr)
-		return dialErr == nil
-	})
-	if conn != nil {
-		return conn, nil
-	}
-	return nil, err
-}
-
-// InTurn calls try with each of a broker's addresses until it returns true. It starts with the one that last did.
-func InTurn(b Broker, try func(Broker) bool) {
-	s, ok := b.(*several)
-	if !ok {
-		try(b)
-		return
-	}
-	first := int(s.lastGood.Load())
-	for i := range s.endpoints {
-		if turn := (first + i) % len(s.endpoints); try(s.endpoints[turn]) {
-			s.lastGood.Store(int32(turn))
-			return
-		}
-	}
+	return &Error{TCP, err, "check -h and -p, or start a sandbox with: mqtk broker"}
 }
 
 // CloseWrite tells the peer that nothing more will be sent, on a stream that can.

@@ -35,9 +35,19 @@ func (e *Error) Unwrap() error { return e.Err }
 
 func (e *Error) Error() string { return e.Stage.Prefix() + Cause(e.Err) }
 
-// Prefix starts a message about a stage that goes beyond reaching a port.
+// Prefix starts a message about a stage that goes beyond reaching a port. For the other stages it is "".
 func (s Stage) Prefix() string {
-	return map[Stage]string{Command: "--proxy-command: ", Proxy: "proxy: ", TLS: "TLS: ", WebSocket: "WebSocket: "}[s]
+	switch s {
+	case Command:
+		return "--proxy-command: "
+	case Proxy:
+		return "proxy: "
+	case TLS:
+		return "TLS: "
+	case WebSocket:
+		return "WebSocket: "
+	}
+	return ""
 }
 
 func (s Stage) errorf(hint, format string, args ...any) *Error {
@@ -61,7 +71,8 @@ func Cause(err error) string {
 	return err.Error()
 }
 
-// takeFailure returns the error that ended a stream's reading. A deadline ends only one read, so that is forgotten.
+// takeFailure returns the error that ended a stream's reading, which stays for every later read.
+// A missed deadline ends only one read, so that error is cleared.
 func takeFailure(failure *error) error {
 	err := *failure
 	if errors.Is(err, os.ErrDeadlineExceeded) {

@@ -14,8 +14,8 @@ import (
 	"mqtk/internal/transport"
 )
 
-// patience bounds every wait. Only a failing test uses it up.
-const patience = time.Minute
+// testTimeout bounds every wait. Only a failing test uses it up.
+const testTimeout = time.Minute
 
 func must(t *testing.T, err error) {
 	t.Helper()
@@ -28,12 +28,12 @@ func dial(t *testing.T, way transport.Way, url string) (net.Conn, error) {
 	t.Helper()
 	address, err := transport.ParseAddress(url)
 	must(t, err)
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
 	defer cancel()
 	conn, err := way.To(address).Dial(ctx)
 	if err == nil {
 		t.Cleanup(func() { conn.Close() })
-		must(t, conn.SetDeadline(time.Now().Add(patience)))
+		must(t, conn.SetDeadline(time.Now().Add(testTimeout)))
 	}
 	return conn, err
 }
@@ -45,8 +45,8 @@ func connect(t *testing.T, way transport.Way, url string) net.Conn {
 	return conn
 }
 
-// explains wants an error of the stage, whose "message; hint" matches the pattern.
-func explains(t *testing.T, err error, stage transport.Stage, pattern string) {
+// wantError wants an error of the stage, whose "message; hint" matches the pattern.
+func wantError(t *testing.T, err error, stage transport.Stage, pattern string) {
 	t.Helper()
 	staged, ok := errors.AsType[*transport.Error](err)
 	if !ok {
@@ -63,8 +63,8 @@ func send(t *testing.T, w io.Writer, text string) {
 	must(t, err)
 }
 
-// receives wants the text, in any number of reads.
-func receives(t *testing.T, r io.Reader, want string) {
+// wantText wants the text, in any number of reads.
+func wantText(t *testing.T, r io.Reader, want string) {
 	t.Helper()
 	got := make([]byte, len(want))
 	if n, err := io.ReadFull(r, got); string(got[:n]) != want {
@@ -72,8 +72,8 @@ func receives(t *testing.T, r io.Reader, want string) {
 	}
 }
 
-// receivesAtOnce wants the text from one read, which has room for more.
-func receivesAtOnce(t *testing.T, r io.Reader, want string) {
+// wantTextInOneRead wants the text from one read, which has room for more.
+func wantTextInOneRead(t *testing.T, r io.Reader, want string) {
 	t.Helper()
 	got := make([]byte, len(want)+100)
 	if n, err := r.Read(got); string(got[:n]) != want || err != nil {
@@ -81,21 +81,21 @@ func receivesAtOnce(t *testing.T, r io.Reader, want string) {
 	}
 }
 
-func ends(t *testing.T, r io.Reader) {
+func wantEOF(t *testing.T, r io.Reader) {
 	t.Helper()
 	if n, err := r.Read(make([]byte, 1)); n != 0 || !errors.Is(err, io.EOF) {
 		t.Fatalf("got %d bytes and %v, want the end", n, err)
 	}
 }
 
-// timesOut wants a read to meet its deadline, and then lifts that.
-func timesOut(t *testing.T, conn net.Conn) {
+// wantTimeout wants a read to meet its deadline, and then lifts that.
+func wantTimeout(t *testing.T, conn net.Conn) {
 	t.Helper()
 	must(t, conn.SetReadDeadline(time.Now().Add(20*time.Millisecond)))
 	if n, err := conn.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Fatalf("got %d bytes and %v, want a timeout", n, err)
 	}
-	must(t, conn.SetReadDeadline(time.Now().Add(patience)))
+	must(t, conn.SetReadDeadline(time.Now().Add(testTimeout)))
 }
 
 func noise(size int) string {

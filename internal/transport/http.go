@@ -14,45 +14,70 @@ import (
 
 // The two requests made here need little of HTTP, and net/http would add to the start of every command.
 
-const largestHead = 64 << 10
+const maxHTTPHead = 64 << 10
 
 var errNotHTTP = errors.New("the answer is not HTTP")
 
-type response struct {
+type httpResponse struct {
 	code   int
 	status string // as in "404 Not Found"
 	header textproto.MIMEHeader
 }
 
-// request sends a head, and reads that of the answer and not a byte more.
-func request(conn net.Conn, line string, headers []string) (*response, error) {
-	// After a write that failed, so does the read, and that may say why: a TLS alert, or an early refusal.
-	_, _ = fmt.Fprintf(conn, "%s HTTP/1.1\r\n%s\r\n\r\n", line, strings.Join(headers, "\r\n"))
+// sendHTTPRequest sends a request with no body, and reads the head of the answer.
+func sendHTTPRequest(conn net.Conn, requestLine string, headers []string) (*httpResponse, error) {
+	// If the write fails, the read does too, and may say why: a TLS alert, or an early refusal.
+	_, _ = fmt.Fprintf(conn, "%s HTTP/1.1\r\n%s\r\n\r\n", requestLine, strings.Join(headers, "\r\n"))
+	head, err := readHTTPHead(conn)
+	if err != nil {
+		return nil, err
+	}
+	return parseHTTPHead(head)
+}
+
+// readHTTPHead reads a byte at a time, since all that follows the head belongs to the next layer.
+func readHTTPHead(r io.Reader) ([]byte, error) {
+	const prefix = "HTTP/"
 	var head []byte
-	for next := []byte{0}; !bytes.HasSuffix(head, []byte("\n\r\n")) && !bytes.HasSuffix(head, []byte("\n\n")); {
-		if _, err := io.ReadFull(conn, next); err != nil {
+	next := make([]byte, 1)
+	for !bytes.HasSuffix(head, []byte("\n\r\n")) && !bytes.HasSuffix(head, []byte("\n\n")) {
+		if _, err := io.ReadFull(r, next); err != nil {
 			return nil, err
 		}
-		if head = append(head, next[0]); len(head) == largestHead || len(head) <= len("HTTP/") && next[0] != "HTTP/"[len(head)-1] {
+		if len(head) < len(prefix) && next[0] != prefix[len(head)] {
+			return nil, errNotHTTP
+		}
+		head = append(head, next[0])
+		if len(head) == maxHTTPHead {
 			return nil, errNotHTTP
 		}
 	}
+	return head, nil
+}
+
+func parseHTTPHead(head []byte) (*httpResponse, error) {
+	const codeLength, maxStatusLength = 3, 100
 	reader := textproto.NewReader(bufio.NewReader(bytes.NewReader(head)))
-	first, _ := reader.ReadLine() // there is one
-	_, status, _ := strings.Cut(first, " ")
-	code, codeErr := strconv.Atoi(status[:min(3, len(status))])
-	header, err := reader.ReadMIMEHeader()
-	if err != nil || codeErr != nil {
+	statusLine, _ := reader.ReadLine() // a head has at least one line
+	_, status, _ := strings.Cut(statusLine, " ")
+	status = status[:min(maxStatusLength, len(status))]
+
+	code, err := strconv.Atoi(status[:min(codeLength, len(status))])
+	if err != nil {
 		return nil, errNotHTTP
 	}
-	return &response{code, strings.TrimSpace(status[:min(100, len(status))]), header}, nil
+	header, err := reader.ReadMIMEHeader()
+	if err != nil {
+		return nil, errNotHTTP
+	}
+	return &httpResponse{code: code, status: strings.TrimSpace(status), header: header}, nil
 }
 
 // CheckHeader says why text cannot be a line of a request's head.
 func CheckHeader(text string) error {
 	name, _, found := strings.Cut(text, ":")
 	switch {
-	case !found || name == "" || strings.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r > '~' }):
+	case !found || name == "" || strings.ContainsFunc(name, func(r rune) bool { return !isVisibleASCII(r) }):
 		return errors.New("it must be written 'Name: value'")
 	case strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && r != '\t' }):
 		return errors.New("it has a line break or another control character")

@@ -17,12 +17,18 @@ func ParseProxy(text string) (*url.URL, error) {
 	if err != nil || u.Hostname() == "" || strings.Trim(u.Path, "/") != "" || strings.ContainsAny(text, "?#") {
 		return nil, errors.New("it must be a URL such as socks5h://HOST:1080 or http://USER:PASSWORD@HOST:3128")
 	}
-	port, known := map[string]string{"socks5": "1080", "socks5h": "1080", "http": "80"}[u.Scheme]
-	if !known {
+
+	var defaultPort string
+	switch u.Scheme {
+	case "socks5", "socks5h":
+		defaultPort = "1080"
+	case "http":
+		defaultPort = "80"
+	default:
 		return nil, fmt.Errorf("the scheme %q is not one of socks5, socks5h or http", u.Scheme)
 	}
 	if u.Port() == "" {
-		u.Host = net.JoinHostPort(u.Hostname(), port)
+		u.Host = net.JoinHostPort(u.Hostname(), defaultPort)
 	}
 	if _, err := parseHostPort(u.Host); err != nil {
 		return nil, err
@@ -30,42 +36,52 @@ func ParseProxy(text string) (*url.URL, error) {
 	return u, nil
 }
 
-// opened is a dialer whose one connection is made already.
-type opened struct{ net.Conn }
+// connectedDialer hands the SOCKS library a connection that is open already.
+type connectedDialer struct{ net.Conn }
 
-func (o opened) Dial(string, string) (net.Conn, error) { return o.Conn, nil }
+func (d connectedDialer) Dial(string, string) (net.Conn, error) { return d.Conn, nil }
 
 const proxyLoginHint = "give the user name and password in --proxy, or in MQTK_PROXY"
 
-// tunnel has the proxy at the other end of conn pass it on to the broker. The proxy looks the name up.
+// tunnel asks the proxy at the other end of conn to connect it to the broker. The proxy looks the name up.
 func (e *endpoint) tunnel(conn net.Conn) error {
-	through := e.way.Proxy
-	if through.Scheme == "http" {
-		return e.connectByHTTP(conn, through.User)
+	if e.way.Proxy.Scheme == "http" {
+		return e.tunnelByHTTP(conn)
 	}
-	socks, err := proxy.FromURL(through, opened{conn})
+	return e.tunnelBySOCKS(conn)
+}
+
+func (e *endpoint) tunnelBySOCKS(conn net.Conn) error {
+	socks, err := proxy.FromURL(e.way.Proxy, connectedDialer{conn})
 	if err == nil {
 		_, err = socks.Dial("tcp", e.hostPort())
 	}
 	if err == nil {
 		return nil
 	}
-	switch cause := strings.TrimPrefix(Cause(err), "unknown error "); {
+
+	// The library has no error types, so only the text tells its failures apart.
+	cause := strings.TrimPrefix(Cause(err), "unknown error ")
+	switch {
 	case strings.Contains(cause, "authentication"):
 		return Proxy.errorf(proxyLoginHint, "SOCKS5: %s", cause)
 	case hungUp(err) || strings.Contains(cause, "protocol version"):
-		return Proxy.errorf("for an HTTP proxy, use http://", "%s does not answer as a SOCKS5 proxy", through.Host)
+		return Proxy.errorf("for an HTTP proxy, use http://", "%s does not answer as a SOCKS5 proxy", e.way.Proxy.Host)
 	default:
 		return Proxy.errorf("check that the proxy can and may reach that host and port", "SOCKS5: %s", cause)
 	}
 }
 
-func (e *endpoint) connectByHTTP(conn net.Conn, user *url.Userinfo) error {
+func (e *endpoint) tunnelByHTTP(conn net.Conn) error {
 	headers := []string{"Host: " + e.hostPort()}
-	if password, _ := user.Password(); user != nil {
-		headers = append(headers, "Proxy-Authorization: Basic "+base64.StdEncoding.EncodeToString([]byte(user.Username()+":"+password)))
+	if user := e.way.Proxy.User; user != nil {
+		password, _ := user.Password()
+		credentials := base64.StdEncoding.EncodeToString([]byte(user.Username() + ":" + password))
+		headers = append(headers, "Proxy-Authorization: Basic "+credentials)
 	}
-	switch answer, err := request(conn, "CONNECT "+e.hostPort(), headers); {
+
+	answer, err := sendHTTPRequest(conn, "CONNECT "+e.hostPort(), headers)
+	switch {
 	case err != nil:
 		return Proxy.errorf("for a SOCKS5 proxy, use socks5h://", "%s does not answer as an HTTP proxy: %s", e.way.Proxy.Host, Cause(err))
 	case answer.code == 407:

@@ -45,8 +45,8 @@ func TestProxies(t *testing.T) {
 				conn := connect(t, through(t, scheme+"://"+proxy), target)
 				send(t, conn, "there and back")
 				transport.CloseWrite(conn)
-				receives(t, conn, "there and back")
-				ends(t, conn)
+				wantText(t, conn, "there and back")
+				wantEOF(t, conn)
 			}
 			for _, target := range []string{"broker.invalid:1883", upstream, "[::1]:9"} {
 				carries(start(mqtttest.Tunnel{Target: target, Upstream: upstream}, t), target)
@@ -56,10 +56,10 @@ func TestProxies(t *testing.T) {
 			carries(login+locked, upstream)
 			for _, wrong := range []string{"", "ann@", "ann:wrong@"} {
 				_, err := dial(t, through(t, scheme+"://"+wrong+locked), upstream)
-				explains(t, err, transport.Proxy, `; give the user name and password`)
+				wantError(t, err, transport.Proxy, `; give the user name and password`)
 			}
 			_, err := dial(t, through(t, scheme+"://"+login+locked), "other.invalid")
-			explains(t, err, transport.Proxy, `HTTP 403 Forbidden; many proxies|not allowed by ruleset; check that the proxy`)
+			wantError(t, err, transport.Proxy, `HTTP 403 Forbidden; many proxies|not allowed by ruleset; check that the proxy`)
 		})
 	}
 }
@@ -67,13 +67,13 @@ func TestProxies(t *testing.T) {
 func TestBytesRightBehindTheProxysAnswerAreKept(t *testing.T) {
 	t.Parallel()
 	proxy := mqtttest.Serve(t, answering("HTTP/1.0 200 OK\r\nVia: test\r\n\r\n\r\nearly"))
-	receives(t, connect(t, through(t, "http://"+proxy), "broker.invalid"), "\r\nearly")
+	wantText(t, connect(t, through(t, "http://"+proxy), "broker.invalid"), "\r\nearly")
 }
 
 func TestProxyOfTheOtherKind(t *testing.T) {
 	t.Parallel()
 	_, err := dial(t, through(t, "http://"+mqtttest.Tunnel{}.StartSOCKS(t)), "broker.invalid")
-	explains(t, err, transport.Proxy, `does not answer as an HTTP proxy.*use socks5h://`)
+	wantError(t, err, transport.Proxy, `does not answer as an HTTP proxy.*use socks5h://`)
 	_, err = dial(t, through(t, "socks5://"+mqtttest.Serve(t, answering("HTTP/1.1 400 Bad Request\r\n\r\n"))), "broker.invalid")
-	explains(t, err, transport.Proxy, `does not answer as a SOCKS5 proxy.*use http://`)
+	wantError(t, err, transport.Proxy, `does not answer as a SOCKS5 proxy.*use http://`)
 }

@@ -6,14 +6,14 @@ import (
 	"sync/atomic"
 )
 
-// Sources is local addresses that connections take in turn. Each has its own
+// Sources holds local addresses that connections take in turn. Each has its own
 // range of ports, so together they hold more connections than one could.
 type Sources struct {
 	Addresses []netip.Addr
 	taken     atomic.Uint64
 }
 
-// next returns nil, which leaves the choice to the system, if there are none.
+// next returns the address whose turn it is. With no addresses it returns nil, which leaves the choice to the system.
 func (s *Sources) next() net.Addr {
 	if s == nil || len(s.Addresses) == 0 {
 		return nil

@@ -4,4 +4,4 @@ package transport
 
 import "syscall"
 
-func choosePortLate(syscall.RawConn) {}
+func deferPortChoice(syscall.RawConn) {}

@@ -19,7 +19,7 @@ func remoteAlert(err error) string {
 	return ""
 }
 
-func (c *secureConn) explainHandshake(err error, serverName string) error {
+func (c *tlsConn) explainHandshake(err error, serverName string) error {
 	if _, staged := errors.AsType[*Error](err); staged {
 		return err
 	}
@@ -29,17 +29,21 @@ func (c *secureConn) explainHandshake(err error, serverName string) error {
 	if rejection := c.explainRejection(err); rejection != nil {
 		return rejection
 	}
+
 	const plainHint = "TLS is usually on port 8883; for plain text, leave out the TLS flags and mqtts:// or wss://"
-	switch _, notTLS := errors.AsType[tls.RecordHeaderError](err); {
+	_, notTLS := errors.AsType[tls.RecordHeaderError](err)
+	switch {
 	case notTLS:
 		return TLS.errorf(plainHint, "this port answers in plain text, not TLS")
-	case hungUp(err) && c.asked:
+	case hungUp(err) && c.certAsked:
 		return TLS.errorf("it may need one that it trusts, given with --cert and --key; see its log",
 			"the broker asked for a client certificate, and then closed the connection")
 	case hungUp(err):
 		return TLS.errorf(plainHint, "the port closed during the handshake, as one that speaks plain text does")
 	}
-	switch alert := remoteAlert(err); alert {
+
+	alert := remoteAlert(err)
+	switch alert {
 	case "":
 		return TLS.errorf("", "%s", strings.TrimPrefix(Cause(err), "tls: "))
 	case "protocol version not supported":
@@ -54,11 +58,12 @@ func (c *secureConn) explainHandshake(err error, serverName string) error {
 }
 
 // explainRejection returns nil unless the client certificate, or the lack of one, ended the connection.
-func (c *secureConn) explainRejection(err error) error {
-	switch alert := remoteAlert(err); {
-	case !c.asked || alert == "":
+func (c *tlsConn) explainRejection(err error) error {
+	alert := remoteAlert(err)
+	switch {
+	case !c.certAsked || alert == "":
 		return nil
-	case !c.offered:
+	case !c.certOffered:
 		return TLS.errorf("give one with --cert and --key", "the broker requires a client certificate")
 	default:
 		return TLS.errorf("it must be current, and from an authority that the broker trusts; --cert may need the intermediates too",
@@ -69,19 +74,14 @@ func (c *secureConn) explainRejection(err error) error {
 func explainCertificate(e *tls.CertificateVerificationError, serverName string) *Error {
 	leaf := e.UnverifiedCertificates[0]
 	if invalid, ok := errors.AsType[x509.CertificateInvalidError](e.Err); ok && invalid.Reason == x509.Expired {
-		whose := "the broker's certificate"
-		if !invalid.Cert.Equal(leaf) {
-			whose = "the certificate of its authority " + strconv.Quote(invalid.Cert.Subject.String())
-		}
-		if time.Now().Before(invalid.Cert.NotBefore) {
-			return TLS.errorf("check this machine's clock", "%s is not valid before %s", whose, day(invalid.Cert.NotBefore))
-		}
-		return TLS.errorf("renew it, or check this machine's clock", "%s expired on %s", whose, day(invalid.Cert.NotAfter))
+		return explainValidity(invalid.Cert, leaf)
 	}
+
 	_, wrongName := errors.AsType[x509.HostnameError](e.Err)
 	_, unknown := errors.AsType[x509.UnknownAuthorityError](e.Err)
 	_, noSystemRoots := errors.AsType[x509.SystemRootsError](e.Err)
-	switch names := Names(leaf); {
+	names := Names(leaf)
+	switch {
 	case wrongName && len(names) == 0:
 		return TLS.errorf("issue it again with a subjectAltName, or use --insecure, which checks nothing",
 			"the broker's certificate has only a common name, %q, and no subject alternative name", leaf.Subject.CommonName)
@@ -101,7 +101,19 @@ func explainCertificate(e *tls.CertificateVerificationError, serverName string) 
 	return TLS.errorf("mqtk inspect shows the chain", "the broker's certificate is not valid: %s", strings.TrimPrefix(e.Err.Error(), "x509: "))
 }
 
-func day(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
+// explainValidity is for a certificate of leaf's chain that is not valid at this time.
+func explainValidity(invalid, leaf *x509.Certificate) *Error {
+	whose := "the broker's certificate"
+	if !invalid.Equal(leaf) {
+		whose = "the certificate of its authority " + strconv.Quote(invalid.Subject.String())
+	}
+	if time.Now().Before(invalid.NotBefore) {
+		return TLS.errorf("check this machine's clock", "%s is not valid before %s", whose, formatTime(invalid.NotBefore))
+	}
+	return TLS.errorf("renew it, or check this machine's clock", "%s expired on %s", whose, formatTime(invalid.NotAfter))
+}
+
+func formatTime(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
 
 // Names returns the host names and addresses that a certificate is for.
 func Names(c *x509.Certificate) []string {

@@ -34,10 +34,12 @@ func (c *tap) Write(p []byte) (int, error) {
 	return c.Conn.Write(p)
 }
 
-// secured returns a client, the socket of its server, and a function that seals each text in a record.
-func secured(t *testing.T, version uint16) (near, wire net.Conn, seal func(texts ...string) string) {
+// connectTLS returns a client, the socket of its server, and a function that seals each text in a record.
+func connectTLS(t *testing.T, version uint16) (near, wire net.Conn, seal func(texts ...string) string) {
 	t.Helper()
-	authority, socket, ready := mqtttest.NewAuthority(), new(tap), make(chan *tls.Conn, 1)
+	authority := mqtttest.NewAuthority()
+	socket := new(tap)
+	ready := make(chan *tls.Conn, 1)
 	addr := mqtttest.Serve(t, func(conn net.Conn) {
 		socket.Conn = conn
 		far := tls.Server(socket, &tls.Config{Certificates: []tls.Certificate{authority.Server()}, MaxVersion: version})
@@ -58,54 +60,54 @@ func secured(t *testing.T, version uint16) (near, wire net.Conn, seal func(texts
 
 func TestOneReadTakesAllRecordsAndWaitsForNoMore(t *testing.T) {
 	inTLSVersions(t, func(t *testing.T, version uint16) {
-		near, wire, seal := secured(t, version)
+		near, wire, seal := connectTLS(t, version)
 		send(t, wire, seal("a", "b", "c", "d", "e", "f"))
-		receivesAtOnce(t, near, "abcdef")
+		wantTextInOneRead(t, near, "abcdef")
 		for cut := 1; cut < 24; cut++ { // in the head, the text and the tag
 			whole, split := seal("1", "2"), seal("three")
 			send(t, wire, whole+split[:cut])
-			receivesAtOnce(t, near, "12")
+			wantTextInOneRead(t, near, "12")
 			send(t, wire, split[cut:])
-			receivesAtOnce(t, near, "three")
+			wantTextInOneRead(t, near, "three")
 		}
 	})
 }
 
 func TestTLSCarriesOnAfterADeadline(t *testing.T) {
 	inTLSVersions(t, func(t *testing.T, version uint16) {
-		near, wire, seal := secured(t, version)
+		near, wire, seal := connectTLS(t, version)
 		for _, text := range []string{"first", "second"} {
-			timesOut(t, near)
+			wantTimeout(t, near)
 			record := seal(text)
 			send(t, wire, record[:9])
-			timesOut(t, near)
+			wantTimeout(t, near)
 			send(t, wire, record[9:])
-			receivesAtOnce(t, near, text)
+			wantTextInOneRead(t, near, text)
 		}
 	})
 }
 
 func TestTLSGivesAllDataBeforeTheEnd(t *testing.T) {
 	inTLSVersions(t, func(t *testing.T, version uint16) {
-		near, wire, seal := secured(t, version)
+		near, wire, seal := connectTLS(t, version)
 		text := noise(2 << 20)
 		records := seal(text)
 		go func() {
 			_, _ = io.WriteString(wire, records) // a failure shows in what is received
 			wire.Close()
 		}()
-		receives(t, near, text)
-		ends(t, near)
+		wantText(t, near, text)
+		wantEOF(t, near)
 	})
 }
 
 func TestTLSReportsADamagedRecordAfterTheGoodOnes(t *testing.T) {
 	inTLSVersions(t, func(t *testing.T, version uint16) {
-		near, wire, seal := secured(t, version)
+		near, wire, seal := connectTLS(t, version)
 		records := []byte(seal("good", "bad"))
 		records[len(records)-1]++
 		send(t, wire, string(records))
-		receivesAtOnce(t, near, "good")
+		wantTextInOneRead(t, near, "good")
 		if _, err := near.Read(make([]byte, 9)); err == nil || !strings.Contains(err.Error(), "bad record MAC") {
 			t.Fatalf("got %v", err)
 		}
@@ -123,7 +125,7 @@ func TestHangUpInTheHandshakeIsNotTakenForPlainText(t *testing.T) {
 		}).Handshake()
 	})
 	_, err := dial(t, transport.Way{TLS: &tls.Config{RootCAs: authority.Pool()}}, "mqtts://"+addr)
-	explains(t, err, transport.TLS, `asked for a client certificate.*--cert`)
+	wantError(t, err, transport.TLS, `asked for a client certificate.*--cert`)
 }
 
 func TestChainFaults(t *testing.T) {
@@ -143,6 +145,6 @@ func TestChainFaults(t *testing.T) {
 			echo(tls.Server(conn, &tls.Config{Certificates: []tls.Certificate{certificate}}))
 		})
 		_, err := dial(t, transport.Way{TLS: &tls.Config{RootCAs: root.Pool()}}, "mqtts://"+addr)
-		explains(t, err, transport.TLS, want)
+		wantError(t, err, transport.TLS, want)
 	}
 }

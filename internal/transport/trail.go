@@ -33,7 +33,7 @@ type Step struct {
 
 type trailKey struct{}
 
-// WithTrail returns a context with which each dial is recorded in t, or with nil, nowhere.
+// WithTrail returns a context that has each dial recorded in t. With nil, dials are not recorded.
 func WithTrail(ctx context.Context, t *Trail) context.Context {
 	return context.WithValue(ctx, trailKey{}, t)
 }
@@ -58,5 +58,6 @@ func (t *Trail) Complete(stage Stage) {
 		}
 	}
 	now := time.Now()
-	t.Steps, t.Ended = append(t.Steps, Step{stage, now.Sub(t.Ended)}), now
+	t.Steps = append(t.Steps, Step{stage, now.Sub(t.Ended)})
+	t.Ended = now
 }

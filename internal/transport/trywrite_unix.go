@@ -18,6 +18,8 @@ func TryWriter(conn net.Conn) func([]byte) (written int) {
 	if err != nil {
 		return nil
 	}
+
+	// The inner function and its variables are made once, so that a write allocates nothing.
 	var buf []byte
 	var written int
 	write := func(fd uintptr) bool {

@@ -12,13 +12,31 @@ import (
 )
 
 const (
-	readAhead = 64 << 10
-	// largestFrame is within what gateways are known to take.
-	largestFrame = 32 << 10
+	webSocketBuffer = 64 << 10
+	// maxFrameSize is within what gateways are known to take.
+	maxFrameSize = 32 << 10
+)
 
-	opContinue, opBinary, opClose, opPing, opPong = 0, 2, 8, 9, 10
-	finalBit, reservedBits, maskBit               = 0x80, 0x70, 0x80
-	largestControl                                = 125
+// The first byte of a frame. Opcodes from opClose on are those of control frames.
+const (
+	finalBit     = 0x80
+	reservedBits = 0x70
+	opcodeBits   = 0x0F
+
+	opContinue = 0
+	opBinary   = 2
+	opClose    = 8
+	opPing     = 9
+	opPong     = 10
+)
+
+// The second byte of a frame: the mask bit, and a length or the size of the length that follows.
+const (
+	maskBit = 0x80
+
+	maxShortLength  = 125 // also the limit of a control frame
+	length16Follows = 126
+	length64Follows = 127
 )
 
 // webSocket is the client's side of RFC 6455, as a byte stream: frames mean
@@ -33,20 +51,22 @@ type webSocket struct {
 	writing sync.Mutex
 	out     []byte
 	closed  bool
-	pong    atomic.Pointer[[]byte] // the answer that is due
+	pong    atomic.Pointer[[]byte] // the payload of the pong that is due
 }
 
 func (w *webSocket) Read(p []byte) (n int, _ error) {
 	for w.failure == nil && n < len(p) {
 		switch {
-		case n > 0 && (w.in.Buffered() == 0 || w.left == 0 && !w.headHasArrived()):
-			return n, nil
+		case n > 0 && (w.in.Buffered() == 0 || w.left == 0 && !w.headerHasArrived()):
+			return n, nil // going on would mean waiting
 		case w.left == 0:
-			w.failure = w.readHead()
+			w.failure = w.readHeader()
 		default:
 			var more int
-			more, w.failure = w.in.Read(p[n:][:min(uint64(len(p)-n), w.left)])
-			n, w.left = n+more, w.left-uint64(more)
+			room := min(uint64(len(p)-n), w.left)
+			more, w.failure = w.in.Read(p[n:][:room])
+			n += more
+			w.left -= uint64(more)
 		}
 	}
 	if n > 0 {
@@ -55,54 +75,66 @@ func (w *webSocket) Read(p []byte) (n int, _ error) {
 	return 0, takeFailure(&w.failure)
 }
 
-// headSize counts the bytes before a frame's data. All of a control frame counts.
-func headSize(start []byte) int {
-	switch length := int(start[1] &^ maskBit); {
-	case length == 126:
-		return 4
-	case length == 127:
-		return 10
-	case start[0]&opClose != 0:
+// frameHeaderSize tells from a frame's first two bytes how many come before its data.
+// A control frame has no data for MQTT, so all of it counts as header.
+func frameHeaderSize(start []byte) int {
+	length := int(start[1] &^ maskBit)
+	switch {
+	case length == length16Follows:
+		return 2 + 2
+	case length == length64Follows:
+		return 2 + 8
+	case start[0]&opcodeBits >= opClose:
 		return 2 + length
 	}
 	return 2
 }
 
-func (w *webSocket) headHasArrived() bool {
+func (w *webSocket) headerHasArrived() bool {
 	start, _ := w.in.Peek(min(2, w.in.Buffered()))
-	return len(start) == 2 && w.in.Buffered() >= headSize(start)
+	return len(start) == 2 && w.in.Buffered() >= frameHeaderSize(start)
 }
 
-func (w *webSocket) readHead() error {
-	head, err := w.in.Peek(2)
+// readHeader starts a data frame, or deals with a whole control frame.
+func (w *webSocket) readHeader() error {
+	header, err := w.in.Peek(2)
 	if err == nil {
-		head, err = w.in.Peek(headSize(head))
+		header, err = w.in.Peek(frameHeaderSize(header))
 	}
 	if err != nil {
 		return err
 	}
-	defer w.in.Discard(len(head)) //nolint:errcheck // they are in the buffer
-	switch op := head[0] & 0x0F; {
-	case head[0]&reservedBits != 0 || head[1]&maskBit != 0 || op >= opClose && (op > opPong || head[1] > largestControl):
+	defer w.in.Discard(len(header)) //nolint:errcheck // the bytes are in the buffer
+
+	op := header[0] & opcodeBits
+	badControl := op >= opClose && (op > opPong || header[1] > maxShortLength)
+	switch {
+	case header[0]&reservedBits != 0 || header[1]&maskBit != 0 || badControl:
 		return WebSocket.errorf("", "the broker sent a malformed frame")
 	case op == opClose:
 		return io.EOF
 	case op == opPing:
-		// The answer must not wait here for a write that is stuck.
-		if payload := slices.Clone(head[2:]); w.pong.Swap(&payload) == nil {
-			go w.answerPing()
-		}
+		w.schedulePong(slices.Clone(header[2:]))
 	case op == opPong:
 	case op != opBinary && op != opContinue:
 		return WebSocket.errorf("check the path: this may not be an MQTT endpoint", "the broker sent a frame that is not binary")
-	case len(head) == 4:
-		w.left = uint64(binary.BigEndian.Uint16(head[2:]))
-	case len(head) == 10:
-		w.left = binary.BigEndian.Uint64(head[2:])
+	case header[1] == length16Follows:
+		w.left = uint64(binary.BigEndian.Uint16(header[2:]))
+	case header[1] == length64Follows:
+		w.left = binary.BigEndian.Uint64(header[2:])
 	default:
-		w.left = uint64(head[1])
+		w.left = uint64(header[1])
 	}
 	return nil
+}
+
+// schedulePong answers a ping from another goroutine, so that reading never waits for a write
+// that is stuck. If a pong is still due, only the newer ping is answered.
+func (w *webSocket) schedulePong(payload []byte) {
+	alreadyDue := w.pong.Swap(&payload) != nil
+	if !alreadyDue {
+		go w.answerPing()
+	}
 }
 
 func (w *webSocket) answerPing() {
@@ -124,40 +156,58 @@ func (w *webSocket) Write(p []byte) (int, error) {
 func (w *webSocket) CloseWrite() error {
 	w.writing.Lock()
 	defer w.writing.Unlock()
-	const normal = 1000
-	err := w.send(opClose, binary.BigEndian.AppendUint16(nil, normal))
+
+	const normalClosure = 1000
+	err := w.send(opClose, binary.BigEndian.AppendUint16(nil, normalClosure))
 	w.closed = true
 	return err
 }
 
+// send writes the payload as one or more frames. The caller holds w.writing.
 func (w *webSocket) send(op byte, payload []byte) error {
 	if w.closed {
 		return net.ErrClosed
 	}
+
 	w.out = w.out[:0]
-	for first := true; first || len(payload) > 0; first = false {
-		size := min(len(payload), largestFrame)
-		w.out, payload = appendFrame(w.out, op, payload[:size]), payload[size:]
+	for len(payload) > maxFrameSize {
+		w.out = appendFrame(w.out, op, payload[:maxFrameSize])
+		payload = payload[maxFrameSize:]
 	}
+	w.out = appendFrame(w.out, op, payload)
 	_, err := w.Conn.Write(w.out)
 	return err
 }
 
+// appendFrame adds a masked frame whose payload is at most [maxFrameSize] bytes.
 func appendFrame(dst []byte, op byte, payload []byte) []byte {
-	if len(payload) <= largestControl {
+	if len(payload) <= maxShortLength {
 		dst = append(dst, finalBit|op, maskBit|byte(len(payload)))
 	} else {
-		dst = binary.BigEndian.AppendUint16(append(dst, finalBit|op, maskBit|126), uint16(len(payload)))
+		dst = append(dst, finalBit|op, maskBit|length16Follows)
+		dst = binary.BigEndian.AppendUint16(dst, uint16(len(payload)))
 	}
-	dst = append(append(dst, 0, 0, 0, 0), payload...)
-	key, masked := dst[len(dst)-len(payload)-4:][:4], dst[len(dst)-len(payload):]
+
+	keyStart := len(dst)
+	dst = append(dst, 0, 0, 0, 0)
+	payloadStart := len(dst)
+	dst = append(dst, payload...)
+
+	key := dst[keyStart:payloadStart]
 	_, _ = rand.Read(key) // it never fails
-	twice := uint64(binary.LittleEndian.Uint32(key)) * (1<<32 + 1)
-	for ; len(masked) >= 8; masked = masked[8:] {
-		binary.LittleEndian.PutUint64(masked, binary.LittleEndian.Uint64(masked)^twice)
-	}
-	for i := range masked {
-		masked[i] ^= key[i%4]
-	}
+	mask(dst[payloadStart:], key)
 	return dst
+}
+
+// mask combines data with a four-byte key, eight bytes at a time.
+func mask(data, key []byte) {
+	keyOnce := uint64(binary.LittleEndian.Uint32(key))
+	keyTwice := keyOnce<<32 | keyOnce
+	for len(data) >= 8 {
+		binary.LittleEndian.PutUint64(data, binary.LittleEndian.Uint64(data)^keyTwice)
+		data = data[8:]
+	}
+	for i := range data {
+		data[i] ^= key[i%4]
+	}
 }

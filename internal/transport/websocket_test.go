@@ -18,8 +18,8 @@ import (
 	"mqtk/internal/transport"
 )
 
-// upgraded connects to a server that shares no code with the client, and returns both ends.
-func upgraded(t *testing.T, path string, headers ...string) (net.Conn, *websocket.Conn, *http.Request) {
+// connectWebSocket connects to a server that shares no code with the client, and returns both ends.
+func connectWebSocket(t *testing.T, path string, headers ...string) (net.Conn, *websocket.Conn, *http.Request) {
 	t.Helper()
 	var request *http.Request
 	accepted := make(chan *websocket.Conn, 1)
@@ -55,12 +55,14 @@ func framesBehindUpgrade(t *testing.T, frames string) (near, far net.Conn) {
 func TestUpgradeRequest(t *testing.T) {
 	t.Parallel()
 	for path, want := range map[string]string{"": "/mqtt", "/": "/", "/a%2Fb?t=1&u=/": "/a%2Fb?t=1&u=/", "?t=why?": "/mqtt?t=why?"} {
-		if _, far, r := upgraded(t, path); r.RequestURI != want || far.Subprotocol() != "mqtt" {
+		if _, far, r := connectWebSocket(t, path); r.RequestURI != want || far.Subprotocol() != "mqtt" {
 			t.Errorf("%q asks for %q with the subprotocol %q, want %q", path, r.RequestURI, far.Subprotocol(), want)
 		}
 	}
-	_, _, r := upgraded(t, "", "host: front.test", "X-A: 1", "X-A: 2", "Sec-WebSocket-Protocol: mqttv3.1")
-	if got, want := fmt.Sprint(r.Host, r.Header["X-A"], r.Header["Sec-Websocket-Protocol"]), "front.test[1 2] [mqttv3.1]"; got != want {
+	_, _, r := connectWebSocket(t, "", "host: front.test", "X-A: 1", "X-A: 2", "Sec-WebSocket-Protocol: mqttv3.1")
+	const want = "front.test[1 2] [mqttv3.1]"
+	got := fmt.Sprint(r.Host, r.Header["X-A"], r.Header["Sec-Websocket-Protocol"])
+	if got != want {
 		t.Errorf("the headers are %s, want %s", got, want)
 	}
 }
@@ -70,7 +72,7 @@ var frameSizes = []int{0, 1, 7, 8, 9, 125, 126, 0, 32 << 10, 32<<10 + 1, 65535, 
 
 func TestWebSocketReadsFramesAsOneStream(t *testing.T) {
 	t.Parallel()
-	near, far, _ := upgraded(t, "")
+	near, far, _ := connectWebSocket(t, "")
 	var want strings.Builder
 	for _, size := range frameSizes {
 		want.WriteString(noise(size))
@@ -86,14 +88,14 @@ func TestWebSocketReadsFramesAsOneStream(t *testing.T) {
 		fragments.Close()
 		far.Close(websocket.StatusNormalClosure, "bye")
 	}()
-	receives(t, near, want.String())
-	receives(t, iotest.HalfReader(near), want.String())
-	ends(t, near)
+	wantText(t, near, want.String())
+	wantText(t, iotest.HalfReader(near), want.String())
+	wantEOF(t, near)
 }
 
 func TestWebSocketWritesAndCloses(t *testing.T) {
 	t.Parallel()
-	near, far, _ := upgraded(t, "")
+	near, far, _ := connectWebSocket(t, "")
 	go func() { // a write that fails shows in what is received
 		for _, size := range frameSizes {
 			_, _ = io.WriteString(near, noise(size))
@@ -109,45 +111,45 @@ func TestWebSocketWritesAndCloses(t *testing.T) {
 			}
 			got = append(got, message...)
 		}
-		receives(t, strings.NewReader(string(got)), noise(size))
+		wantText(t, strings.NewReader(string(got)), noise(size))
 	}
 	if _, _, err := far.Read(t.Context()); websocket.CloseStatus(err) != websocket.StatusNormalClosure {
 		t.Fatalf("got %v, want a normal close", err)
 	}
-	ends(t, near)
+	wantEOF(t, near)
 }
 
 func TestWebSocketAnswersPings(t *testing.T) {
 	t.Parallel()
-	near, far, _ := upgraded(t, "")
+	near, far, _ := connectWebSocket(t, "")
 	ctx := far.CloseRead(t.Context())
 	go func() {
 		result := fmt.Sprint(far.Ping(ctx), far.Ping(ctx)) // each waits for a pong with its own payload
 		_ = far.Write(ctx, websocket.MessageBinary, []byte(result))
 	}()
-	receives(t, near, "<nil> <nil>")
+	wantText(t, near, "<nil> <nil>")
 }
 
 func TestWebSocketRefusesText(t *testing.T) {
 	t.Parallel()
-	near, far, _ := upgraded(t, "")
+	near, far, _ := connectWebSocket(t, "")
 	must(t, far.Write(t.Context(), websocket.MessageText, []byte("hello")))
 	_, err := near.Read(make([]byte, 9))
-	explains(t, err, transport.WebSocket, `not binary; check the path`)
+	wantError(t, err, transport.WebSocket, `not binary; check the path`)
 }
 
 func TestOneReadTakesAllFramesAndWaitsForNoMore(t *testing.T) {
 	t.Parallel()
 	const data, empty, ping, pong = "\x82\x02ab", "\x82\x00", "\x89\x01p", "\x8A\x00"
 	near, far := framesBehindUpgrade(t, strings.Repeat(data+empty+pong, 100)+"\x02\x01c"+ping+"\x80\x01d"+"\x82\x7E\x00")
-	receivesAtOnce(t, near, strings.Repeat("ab", 100)+"cd")
-	timesOut(t, near) // in the middle of a head
+	wantTextInOneRead(t, near, strings.Repeat("ab", 100)+"cd")
+	wantTimeout(t, near) // in the middle of a head
 	send(t, far, "\x80e")
-	receivesAtOnce(t, near, "e")
-	timesOut(t, near) // in the middle of a payload
+	wantTextInOneRead(t, near, "e")
+	wantTimeout(t, near) // in the middle of a payload
 	send(t, far, noise(127)+"\x88\x00")
-	receivesAtOnce(t, near, noise(127))
-	ends(t, near)
+	wantTextInOneRead(t, near, noise(127))
+	wantEOF(t, near)
 }
 
 func TestMalformedFramesComeAfterTheDataBeforeThem(t *testing.T) {
@@ -157,9 +159,9 @@ func TestMalformedFramesComeAfterTheDataBeforeThem(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			near, _ := framesBehindUpgrade(t, "\x82\x02ok"+frame)
-			receivesAtOnce(t, near, "ok")
+			wantTextInOneRead(t, near, "ok")
 			_, err := near.Read(make([]byte, 9))
-			explains(t, err, transport.WebSocket, `malformed frame`)
+			wantError(t, err, transport.WebSocket, `malformed frame`)
 		})
 	}
 }
@@ -179,6 +181,6 @@ func TestFailedUpgrades(t *testing.T) {
 		"":                                                     `does not answer the upgrade with HTTP`,
 	} {
 		_, err := dial(t, transport.Way{}, "ws://"+mqtttest.Serve(t, answering(answer))+"/p?token=1")
-		explains(t, err, transport.WebSocket, want)
+		wantError(t, err, transport.WebSocket, want)
 	}
 }

@@ -16,26 +16,26 @@ import (
 func TestCommandCarriesBytesAndKnowsTheAddress(t *testing.T) {
 	t.Parallel()
 	conn := connect(t, transport.Way{Command: "echo %h %p %%h; cat"}, "broker.invalid")
-	receives(t, conn, "broker.invalid 1883 %h\n")
-	timesOut(t, conn)
+	wantText(t, conn, "broker.invalid 1883 %h\n")
+	wantTimeout(t, conn)
 	send(t, conn, noise(1000))
 	transport.CloseWrite(conn)
-	receives(t, conn, noise(1000))
-	ends(t, conn)
+	wantText(t, conn, noise(1000))
+	wantEOF(t, conn)
 }
 
 func TestHostIsNotPutIntoACommandUnlessPlain(t *testing.T) {
 	t.Parallel()
 	for _, host := range []string{"a;b", "a$b", "a'b", "-v"} {
 		_, err := dial(t, transport.Way{Command: "echo %h"}, host)
-		explains(t, err, transport.Command, `not safe`)
+		wantError(t, err, transport.Command, `not safe`)
 	}
 }
 
 func TestCommandThatFails(t *testing.T) {
 	t.Parallel()
 	_, err := connect(t, transport.Way{Command: "exit 7"}, "broker.invalid").Read(make([]byte, 1))
-	explains(t, err, transport.Command, `exit status 7 before the broker answered; run it by itself`)
+	wantError(t, err, transport.Command, `exit status 7 before the broker answered; run it by itself`)
 }
 
 // A program that outlived its connection would keep a serial line, and read the next one's CONNACK.
