@@ -6,9 +6,10 @@ import (
 	"strings"
 
 	"mqtk/internal/cli"
-	"mqtk/internal/config"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
+	"mqtk/internal/profile"
 )
 
 //go:embed completions
@@ -31,7 +32,7 @@ func completionCommand(streams *output.Streams) *cli.Command {
 		}}},
 		Run: func(_ context.Context, call *cli.Call) error {
 			if candidates {
-				return streams.Out.Print([]byte(config.Complete(root(streams), call.Args)))
+				return streams.Out.Print([]byte(cli.Complete(root(streams), call.Args, vocabulary{})))
 			}
 			script, err := completions.ReadFile("completions/mqtk." + strings.Join(call.Args, " "))
 			if err != nil {
@@ -40,4 +41,30 @@ func completionCommand(streams *output.Streams) *cli.Command {
 			return streams.Out.Print(script)
 		},
 	}
+}
+
+// vocabulary completes the names of sessions and profiles, and the levels of QoS.
+type vocabulary struct{}
+
+func (vocabulary) FlagValues(call *cli.Call, f *cli.Flag) []string {
+	switch {
+	case f.Key() == "session":
+		return connect.SessionNames(call)
+	case f.Key() == "profile":
+		return profile.Names(call)
+	case strings.HasSuffix(f.Name, "qos"):
+		return []string{"0", "1", "2"}
+	}
+	return nil
+}
+
+func (vocabulary) FirstArguments(call *cli.Call) []string {
+	args := call.Command.Args
+	switch {
+	case strings.HasPrefix(args, "NAME"), strings.HasPrefix(args, "[NAME]"):
+		return connect.SessionNames(call)
+	case args == profile.Arg:
+		return profile.Names(call)
+	}
+	return nil
 }

@@ -39,7 +39,7 @@ func rootFor(args []string, streams *output.Streams) *cli.Command {
 	}
 	return &cli.Command{
 		Name: "mqtk", Version: version, Commands: []*cli.Command{pub.Command(streams)},
-		Whole: func() *cli.Command { return root(streams) },
+		FullTree: func() *cli.Command { return root(streams) },
 	}
 }
 

@@ -3,12 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
-	"slices"
 
 	"mqtk/internal/cli"
-	"mqtk/internal/config"
 	"mqtk/internal/connect"
 	"mqtk/internal/output"
+	"mqtk/internal/profile"
 )
 
 func profileCommand(streams *output.Streams) *cli.Command {
@@ -33,91 +32,63 @@ func profileListCommand(streams *output.Streams) *cli.Command {
 		Name:    "list",
 		Guesses: []string{"ls"},
 		Summary: "list the profiles and their brokers",
-		Groups:  []cli.Group{{Title: "Flags", Flags: []*cli.Flag{cli.JSONFlag(&json), config.ProfileFileFlag()}}},
+		Groups:  []cli.Group{{Title: "Flags", Flags: []*cli.Flag{cli.JSONFlag(&json), profile.FileFlag()}}},
 		Run: func(_ context.Context, call *cli.Call) error {
-			path, profiles, err := call.Profiles()
-			switch {
-			case profiles == nil:
-			case json:
-				return cmp.Or(streams.Out.PrintJSON(profiles), err)
-			case len(profiles) == 0:
-				streams.Note("no profiles in " + cmp.Or(path, "a home directory, as there is none"))
-			default:
-				return cmp.Or(printProfiles(streams.Out, profiles), err)
+			file, err := profile.Read(call)
+			if err != nil {
+				return err
 			}
-			return err
+			rows, fault := profileRows(file)
+			switch {
+			case json:
+				return cmp.Or(streams.Out.PrintJSON(rows), fault)
+			case len(rows) == 0:
+				streams.Note("no profiles in " + cmp.Or(file.Path, "a home directory, as there is none"))
+				return nil
+			}
+			return cmp.Or(printProfiles(streams.Out, rows), fault)
 		},
 	}
 }
 
-func printProfiles(out output.Stream, profiles []config.ProfileSummary) error {
+// profileRow is a profile in the list.
+type profileRow struct {
+	Name    string `json:"name"`
+	Broker  string `json:"broker,omitempty"`
+	Default bool   `json:"default"`
+	Error   string `json:"error,omitempty"` // why it names no broker
+}
+
+// profileRows returns a row for every profile, and the first fault that any of their brokers has.
+func profileRows(file *profile.File) (rows []profileRow, fault error) {
+	rows = []profileRow{}
+	for _, p := range file.Profiles {
+		broker, err := connect.BrokerOf(p)
+		row := profileRow{Name: p.Name, Broker: broker, Default: p == file.Default}
+		if err != nil {
+			row.Error = err.Error()
+			fault = cmp.Or(fault, err)
+		}
+		rows = append(rows, row)
+	}
+	return rows, fault
+}
+
+func printProfiles(out output.Stream, profiles []profileRow) error {
 	rows := [][]output.Cell{output.Styled(output.Faint, "NAME", "BROKER", "DEFAULT")}
 	for _, p := range profiles {
-		broker, mark := output.Cell{Text: p.Broker}, output.Cell{Style: output.Green}
+		broker := output.Cell{Text: p.Broker}
 		if p.Error != "" {
 			broker = output.Cell{Text: "unreadable", Style: output.Red}
 		}
+		mark := output.Cell{Style: output.Green}
 		if p.Default {
 			mark.Text = "yes"
 		}
 		rows = append(rows, []output.Cell{{Text: p.Name}, broker, mark})
 	}
+
 	report := output.NewReport(out)
 	report.Table(0, rows...)
-	return report.Print()
-}
-
-func profileShowCommand(streams *output.Streams) *cli.Command {
-	var (
-		json       bool
-		qos        byte
-		sessions   connect.Sessions
-		connection = connect.NewFlags()
-	)
-	own := cli.Group{Title: "Flags", Flags: []*cli.Flag{cli.JSONFlag(&json)}}
-	return &cli.Command{
-		Name:    "show",
-		Summary: "show the settings in force, and where each came from",
-		Args:    config.ProfileArg,
-		About:   "It checks each value, masks secrets, and connects to nothing. What a stored session adds is in mqtk session show.",
-		Examples: []cli.Example{
-			{Purpose: "what a command with no flags would use", Line: "mqtk profile show"},
-			{Purpose: "what a flag would change in a profile", Line: "mqtk profile show lab -p 8883"},
-		},
-		Groups: slices.Concat([]cli.Group{own}, connection.Groups(), []cli.Group{
-			sessions.Group(), {Title: "Messages", Flags: []*cli.Flag{connect.QoS(&qos, "quality of service")}},
-		}),
-		Run: func(_ context.Context, call *cli.Call) error {
-			settings, err := call.Settings(connection)
-			switch {
-			case err != nil:
-				return err
-			case json:
-				return streams.Out.PrintJSON(settings)
-			}
-			return printSettings(streams.Out, settings)
-		},
-	}
-}
-
-func printSettings(out output.Stream, s config.Settings) error {
-	report := output.NewReport(out)
-	switch {
-	case s.Profile == "":
-		report.Heading("No profile", "")
-	case s.Default:
-		report.Heading("Profile "+s.Profile, "the default")
-	default:
-		report.Heading("Profile "+s.Profile, "")
-	}
-	report.Table(2, output.TextField("broker", s.Broker))
-	report.Heading("Settings", "")
-	var rows [][]output.Cell
-	for _, setting := range s.Settings {
-		// A last cell would be wrapped, and a path must stay whole.
-		origin := []output.Cell{{Text: cmp.Or(setting.Origin, setting.Source), Style: output.Faint}, {}}
-		rows = append(rows, append(output.Plain(setting.Name, cmp.Or(setting.Value, `""`)), origin...))
-	}
-	report.Table(2, rows...)
 	return report.Print()
 }

@@ -10,6 +10,7 @@ import (
 
 	"mqtk/internal/cli"
 	"mqtk/internal/exit"
+	"mqtk/internal/profile"
 )
 
 // date is that of the last change to the text in this package. It is fixed so that the pages can be compared.
@@ -179,7 +180,7 @@ func profileFile(root *cli.Command) string {
 	p.paragraphs(profileRules...)
 	p.section("KEYS")
 	for _, f := range settingsOf(walk("", root)) {
-		if f.IsProfileKey() {
+		if profile.IsKey(f) {
 			p.item(bold(f.Name+":")+" "+italic(cmp.Or(f.Arg, "true|false")), f.Help)
 		}
 	}

@@ -1,0 +1,55 @@
+package connect
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"mqtk/internal/cli"
+	"mqtk/internal/exit"
+	"mqtk/internal/packet"
+	"mqtk/internal/topic"
+)
+
+// TopicName sets a flag that takes a topic to publish to.
+func TopicName(target *[]byte) func(string) error {
+	return func(value string) error {
+		*target = []byte(value)
+		err := topic.CheckName(*target)
+		if errors.Is(err, topic.ErrWildcard) {
+			return exit.Usage.Errorf("%w", err).WithHint("name one topic; + and # are for mqtk sub")
+		}
+		return err
+	}
+}
+
+// mqttString sets a flag whose text travels as an MQTT string.
+func mqttString(target *string) func(string) error {
+	return func(value string) error {
+		*target = value
+		return packet.CheckString([]byte(value))
+	}
+}
+
+// mqttBinary sets a flag whose text travels as an MQTT binary field.
+func mqttBinary(target *[]byte) func(string) error {
+	return func(value string) error {
+		*target = []byte(value)
+		if len(value) > packet.MaxField {
+			return fmt.Errorf("it is %d bytes long, and MQTT allows %d", len(value), packet.MaxField)
+		}
+		return nil
+	}
+}
+
+// parseSeconds reads a time that MQTT carries in whole seconds.
+func parseSeconds(text string, highest uint32) (uint32, error) {
+	d, err := cli.ParseDuration(text)
+	if err != nil {
+		return 0, err
+	}
+	if d%time.Second != 0 || d/time.Second > time.Duration(highest) {
+		return 0, fmt.Errorf("it must be whole seconds, from 0 to %d", highest)
+	}
+	return uint32(d / time.Second), nil
+}

@@ -1,0 +1,69 @@
+package connect
+
+import (
+	"errors"
+	"fmt"
+
+	"mqtk/internal/client"
+	"mqtk/internal/exit"
+	"mqtk/internal/output"
+	"mqtk/internal/packet"
+	"mqtk/internal/state"
+	"mqtk/internal/store"
+)
+
+// Stored is a session that this process holds.
+type Stored struct {
+	*store.Session
+	Lock *store.Lock
+}
+
+// Close frees the session. It does nothing for nil.
+func (s *Stored) Close() {
+	if s != nil {
+		_ = s.Session.Close() // every commit has reported for itself
+		s.Lock.Unlock()
+	}
+}
+
+// Aside says where the messages went that this process has set aside.
+func (s *Stored) Aside() string {
+	return fmt.Sprintf("set %s aside in %s, which mqtk pub --json reads", output.Count(s.SetAside, "message"), s.AsidePath())
+}
+
+// WithUnsent adds to a failure that messages are still on disk, if any are. s may be nil.
+func (s *Stored) WithUnsent(failure *exit.Error) *exit.Error {
+	if s == nil {
+		return failure
+	}
+	if _, refused := errors.AsType[*state.RefusedError](failure); refused && s.SetAside > 0 {
+		failure = failure.Code.Errorf("%w; %s", failure.Err, s.Aside()).WithHint(failure.Hint)
+	}
+
+	unsent, _ := s.Unsent() // the first failure is the one to report
+	if unsent == 0 {
+		return failure
+	}
+	return failure.Code.Errorf("%w; session %q keeps %s", failure.Err, s.Name, output.Count(unsent, "unsent message")).
+		WithHint(s.unsentHint(failure))
+}
+
+// unsentHint is the failure's hint, and then what to do about the messages.
+func (s *Stored) unsentHint(failure *exit.Error) string {
+	flush := "mqtk session flush " + s.Name
+	advice, joint := "send them with: "+flush, "; then "
+	if blocksOutbox(failure) {
+		advice = "if the first can never be sent, set it aside with: " + flush + " --drop 1"
+		joint = "; "
+	}
+	if failure.Hint == "" {
+		return advice
+	}
+	return failure.Hint + joint + advice
+}
+
+// blocksOutbox reports whether the first unsent message would fail in the same way again.
+func blocksOutbox(err error) bool {
+	limit, exceedsLimit := errors.AsType[*state.LimitError](err)
+	return exceedsLimit && limit.Request == packet.PUBLISH || errors.Is(err, client.ErrHopeless)
+}
