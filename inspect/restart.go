@@ -140,7 +140,7 @@ func (l *inspector) awaitRestart() error {
 func (l *inspector) runRestartCommand(ctx context.Context) error {
 	l.streams.Progress("")
 	cmd := shell.Command(ctx, l.restartCommand)
-	cmd.Stdout, cmd.Stderr = l.streams.Err.Writer, l.streams.Err.Writer // stdout carries the report alone
+	cmd.Stdout, cmd.Stderr = l.streams.Err.ForChild(), l.streams.Err.ForChild() // stdout carries the report alone
 	switch err := cmd.Run(); {
 	case ctx.Err() != nil:
 		return context.Cause(ctx)

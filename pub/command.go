@@ -32,7 +32,8 @@ type options struct {
 // Command returns mqtk pub.
 func Command(streams *output.Streams) *cli.Command {
 	o := options{sources: "-m TEXT, -f FILE, -s, -l, -n or --json"}
-	connection, sessions := connect.NewFlags().Sending(packet.PUBLISH), &connect.Sessions{LockWait: lockWait}
+	connection := connect.NewFlags().Sending(packet.PUBLISH)
+	sessions := &connect.Sessions{LockWait: lockWait}
 	return &cli.Command{
 		Name:    "pub",
 		Summary: "publish messages, and exit 0 only when the broker has them",
@@ -58,19 +59,26 @@ func Command(streams *output.Streams) *cli.Command {
 			if err := o.checkStorage(sessions.Name, streams); err != nil {
 				return err
 			}
-			o.input.maxPacket, o.input.qosChosen, o.message.Props = connection.MaxPacket(), call.Has("qos"), connection.Properties(packet.PUBLISH)
+
+			o.input.maxPacket = connection.MaxPacket()
+			o.input.qosChosen = call.Has("qos")
+			o.message.Props = connection.Properties(packet.PUBLISH)
 			input, err := o.input.open(ctx, o.message, streams)
 			if err != nil {
 				return err
 			}
+
 			p := &publisher{options: &o, streams: streams}
 			use := connect.Use{Call: call, Connection: connection, Streams: streams, Reconnect: connect.SenderReconnect, Create: true}
-			if o.client, p.stored, err = sessions.Options(ctx, use); err != nil {
+			o.client, p.stored, err = sessions.Options(ctx, use)
+			if err != nil {
 				return err
 			}
 			defer p.stored.Close()
+
 			p.narrator = sessions.Narrator(streams, &o.client)
-			o.client.Window, o.client.Notify = o.window, p.narrator.Notify
+			o.client.Window = o.window
+			o.client.Notify = p.narrator.Notify
 			if o.queue {
 				return p.runQueue(ctx, input)
 			}
@@ -117,7 +125,8 @@ func (o *options) checkStorage(session string, streams *output.Streams) error {
 		return exit.Usage.Errorf("--queue needs a session to keep the messages in").WithHint("add --session NAME")
 	case session == "":
 	case o.input.source == fromJSON:
-		o.input.checkQoS0, hint = checkQoS0, hint+", and pipe lines that name a QoS through jq -c 'del(.qos)'"
+		o.input.checkQoS0 = checkQoS0
+		hint += ", and pipe lines that name a QoS through jq -c 'del(.qos)'"
 	case o.message.QoS == 0:
 		return checkQoS0()
 	}

@@ -3,8 +3,6 @@ package pub
 import (
 	"bytes"
 	"context"
-	"errors"
-	"fmt"
 	"io"
 	"os"
 	"time"
@@ -13,8 +11,6 @@ import (
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
-	"mqtk/internal/render/jsonl"
-	"mqtk/internal/textfile"
 )
 
 type source int
@@ -42,7 +38,8 @@ type input struct {
 }
 
 func (in *input) choose(s source, spelled string) {
-	in.source, in.chosen = s, append(in.chosen, spelled)
+	in.source = s
+	in.chosen = append(in.chosen, spelled)
 }
 
 func (in *input) switched(s source, spelled string) func(string) error {
@@ -59,7 +56,11 @@ func (in *input) switched(s source, spelled string) func(string) error {
 // singleFlags are the sources of one message.
 func (in *input) singleFlags() []*cli.Flag {
 	valued := func(s source, spelled string, target *string) func(string) error {
-		return func(value string) error { in.choose(s, spelled); *target = value; return nil }
+		return func(value string) error {
+			in.choose(s, spelled)
+			*target = value
+			return nil
+		}
 	}
 	return []*cli.Flag{
 		{Name: "message", Short: "m", Arg: "TEXT", Set: valued(fromText, "-m", &in.text), Repeats: true, Help: "this text"},
@@ -130,25 +131,33 @@ func (in *input) repeatedly(ctx context.Context, m *packet.Message, to outlet) e
 }
 
 func (in *input) readPayload(stdin io.Reader) ([]byte, error) {
-	var payload bytes.Buffer
-	name := "stdin"
 	switch in.source {
 	case fromText:
 		return []byte(in.text), nil
-	case fromFile:
-		f, err := os.Open(in.file)
-		if err != nil {
-			return nil, exit.Unreadable(in.file, err)
-		}
-		defer f.Close()
-		if info, err := f.Stat(); err == nil && info.Size() > int64(in.maxPacket) {
-			return nil, in.tooLarge()
-		} else if err == nil {
-			payload.Grow(int(info.Size()) + bytes.MinRead)
-		}
-		stdin, name = f, in.file
+	case fromStdin:
+		return in.readAll("stdin", stdin, 0)
 	}
-	if _, err := payload.ReadFrom(io.LimitReader(stdin, int64(in.maxPacket))); err != nil {
+
+	file, err := os.Open(in.file)
+	if err != nil {
+		return nil, exit.Unreadable(in.file, err)
+	}
+	defer file.Close()
+	var size int64
+	if info, err := file.Stat(); err == nil {
+		size = info.Size()
+	}
+	if size > int64(in.maxPacket) {
+		return nil, in.tooLarge()
+	}
+	return in.readAll(in.file, file, int(size))
+}
+
+// readAll stops at the packet limit, where checkSize then finds the message too large.
+func (in *input) readAll(name string, from io.Reader, expected int) ([]byte, error) {
+	var payload bytes.Buffer
+	payload.Grow(expected + bytes.MinRead)
+	if _, err := payload.ReadFrom(io.LimitReader(from, int64(in.maxPacket))); err != nil {
 		return nil, exit.Unreadable(name, err)
 	}
 	return payload.Bytes(), nil
@@ -167,97 +176,4 @@ func (in *input) tooLarge() error {
 		return err.WithHint("raise --max-packet")
 	}
 	return err.WithHint("that is the most MQTT can carry; split it")
-}
-
-func (in *input) stream(ctx context.Context, m packet.Message, streams *output.Streams, to outlet) error {
-	var sendErr error
-	lines := textfile.NewLines(streams.In, textfile.LineOptions{
-		Verbatim: in.verbatim,
-		MaxLine:  in.maxPacket,
-		// The batch ends when the input that was ready is used up.
-		BeforeRead: func() error { sendErr = to.Send(); return sendErr },
-	})
-	plain := jsonl.Line{Message: m}
-	parse := func(line []byte) (*jsonl.Line, error) { plain.Payload = line; return &plain, nil }
-	if in.source == fromJSON {
-		parse = in.jsonParser(m, lines, streams)
-	}
-	for ctx.Err() == nil {
-		line, err := lines.Next()
-		switch fault, _ := errors.AsType[*textfile.Error](err); {
-		case sendErr != nil: // first, since a lost connection is an io.EOF too
-			return sendErr
-		case errors.Is(err, io.EOF):
-			return nil
-		case fault != nil && fault.TooLong:
-			return onLine(lines, in.tooLarge())
-		case err != nil:
-			return exit.Usage.Errorf("cannot read line %d: %w", lines.Number(), err)
-		}
-		message, err := parse(line)
-		if message == nil && err == nil {
-			continue
-		}
-		if err == nil {
-			err = in.checkSize(&message.Message)
-		}
-		if err != nil {
-			return onLine(lines, err)
-		}
-		if in.speed > 0 && message.Time.IsZero() {
-			return onLine(lines, exit.Usage.Errorf("--replay needs a time in each line").WithHint("record with mqtk sub --json, or use --rate"))
-		}
-		if err := in.await(ctx, to, message.Time); err != nil {
-			return err
-		}
-		if err := to.Publish(&message.Message); err != nil {
-			return err
-		}
-	}
-	return context.Cause(ctx)
-}
-
-func onLine(lines *textfile.Lines, err error) error {
-	return fmt.Errorf("line %d: %w", lines.Number(), err)
-}
-
-// jsonParser returns a parser that gives nil for a blank line.
-func (in *input) jsonParser(defaults packet.Message, lines *textfile.Lines, streams *output.Streams) func([]byte) (*jsonl.Line, error) {
-	var unknown string
-	var saidUnknown, saidQoS bool
-	var props packet.Properties
-	decoder := jsonl.Decoder{Defaults: defaults, Unknown: func(key string) { unknown = key }}
-	return func(line []byte) (*jsonl.Line, error) {
-		if len(bytes.TrimSpace(line)) == 0 {
-			return nil, nil
-		}
-		r, err := decoder.Decode(line)
-		if err != nil {
-			return nil, exit.Usage.Errorf("%w", err).WithHint(`--json reads lines like {"topic":"a/b","payload":"text"}; -l sends each line as it is`)
-		}
-		if unknown != "" && !saidUnknown {
-			saidUnknown = true
-			streams.Warn(fmt.Sprintf("line %d: ignoring the field %q, and any other that is unknown", lines.Number(), unknown),
-				"the fields are topic, payload, encoding, qos, retain, properties and time")
-		}
-		if r.QoS == 0 && in.checkQoS0 != nil {
-			if err := in.checkQoS0(); err != nil {
-				return nil, err
-			}
-		}
-		if in.qosChosen && r.QoS < defaults.QoS && !saidQoS {
-			saidQoS = true
-			streams.Warn(fmt.Sprintf("line %d names QoS %d, which wins over -q %d", lines.Number(), r.QoS, defaults.QoS),
-				"to have -q apply to every line, pipe through jq -c 'del(.qos)'")
-		}
-		own := r.Props
-		props = append(props[:0], own...)
-		for p := range defaults.Props.All() {
-			if _, named := own.Find(p.ID); !named {
-				props = props.With(p)
-			}
-		}
-		r.Props = props
-		return r, nil
-	}
 }

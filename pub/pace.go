@@ -37,7 +37,9 @@ func (p *pace) setSpeed(value string) (err error) {
 	if value == "true" { // the flag alone
 		value = "1"
 	}
-	if p.speed, err = strconv.ParseFloat(strings.TrimSuffix(value, "x"), 64); err != nil || !(p.speed >= 1e-3 && p.speed <= 1e9) {
+	p.speed, err = strconv.ParseFloat(strings.TrimSuffix(value, "x"), 64)
+	inRange := p.speed >= 1e-3 && p.speed <= 1e9 // which NaN is not
+	if err != nil || !inRange {
 		return errors.New("it must be a speed such as 2 or 0.5")
 	}
 	return nil
@@ -57,17 +59,20 @@ func (p *pace) await(ctx context.Context, to outlet, recorded time.Time) error {
 func (p *pace) schedule(now, recorded time.Time) time.Time {
 	if p.speed > 0 {
 		if p.replayed.IsZero() {
-			p.replayed, p.recorded = now, recorded
+			p.replayed = now
+			p.recorded = recorded
 		}
 		gap := min(float64(max(recorded.Sub(p.recorded), 0))/p.speed, 1<<62)
-		p.replayed, p.recorded = p.replayed.Add(time.Duration(gap)), recorded
+		p.replayed = p.replayed.Add(time.Duration(gap))
+		p.recorded = recorded
 	}
 	due := p.next
 	if p.replayed.After(due) {
 		due = p.replayed
 	}
 	if stall := now.Sub(due); stall > mostBehind {
-		if due = now; p.speed > 0 {
+		due = now
+		if p.speed > 0 {
 			p.replayed = p.replayed.Add(stall)
 		}
 	}

@@ -8,8 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
-	"sync"
 	"time"
 
 	"mqtk/internal/cli"
@@ -22,10 +20,6 @@ import (
 	"mqtk/internal/render"
 	"mqtk/internal/state"
 )
-
-// lenientAfter is how long an answer with no correlation data waits for a better one.
-// Many responders send none back, and those under 3.x cannot.
-const lenientAfter = time.Second
 
 const madeUpTopics = "mqtk/response/"
 
@@ -67,14 +61,15 @@ func RequestCommand(streams *output.Streams) *cli.Command {
 			if err := cmp.Or(r.takeArguments(call), r.formats.Check(streams)); err != nil {
 				return err
 			}
-			if r.client, err = connection.Options(call, streams, 0); err != nil {
+			r.client, err = connection.Options(call, streams, 0)
+			if err != nil {
 				return err
 			}
 			a, err := r.prepare(connection, streams)
-			if err == nil {
-				err = r.ask(ctx, a, streams)
+			if err != nil {
+				return err
 			}
-			return err
+			return r.ask(ctx, a, streams)
 		},
 	}
 }
@@ -96,25 +91,33 @@ func (r *request) prepare(connection *connect.Flags, streams *output.Streams) (*
 		if err := connect.NeedV5(&r.client.Connect, "a request without -e"); err != nil {
 			return nil, exit.From(err).WithHint(responseTopicHint)
 		}
-		r.responseTopic, r.topicMadeUp = []byte(madeUpTopics+r.topicLevel()), true
+		r.responseTopic = []byte(madeUpTopics + r.topicLevel())
+		r.topicMadeUp = true
 	}
 	if slices.Equal(r.responseTopic, r.message.Topic) {
 		streams.Warn("the response topic is that of the request, so the request itself will be taken for the answer", "")
 	}
+
 	_, strict := props.Find(packet.CorrelationData)
 	if !strict {
 		props = props.WithText(packet.CorrelationData, rand.Text())
 	}
 	r.message.Props = props.Without(packet.ResponseTopic).WithText(packet.ResponseTopic, string(r.responseTopic))
-	r.input.maxPacket, r.subscribing.QoS, r.client.Window = connection.MaxPacket(), r.message.QoS, r.window
+	r.input.maxPacket = connection.MaxPacket()
+	r.client.Window = r.window
+
+	r.subscribing.QoS = r.message.QoS
 	r.subscribing.Require(&r.client.Connect, streams)
 	r.client.Subscriptions = state.Subscriptions{
 		Wanted:         []state.Subscription{{Subscription: r.subscribing.To(string(r.responseTopic))}},
 		SubscribeProps: connection.Properties(packet.SUBSCRIBE),
 	}
 	return &answers{
-		topic: string(r.responseTopic), correlation: props.Text(packet.CorrelationData),
-		strict: strict, liveRetain: r.subscribing.RetainAsPublished, came: make(chan answer, 2),
+		topic:       string(r.responseTopic),
+		correlation: props.Text(packet.CorrelationData),
+		strict:      strict,
+		liveRetain:  r.subscribing.RetainAsPublished,
+		came:        make(chan answer, 2),
 	}, nil
 }
 
@@ -126,99 +129,24 @@ func (r *request) topicLevel() string {
 	return fmt.Sprintf("%.10x", sha256.Sum256([]byte(r.client.Connect.ClientID)))
 }
 
-// answer is a message that may be the one.
-type answer struct {
-	packet.Publish
-	at      time.Time
-	matches bool
-}
-
-// answers is the handler. It passes on the first message with no correlation data, and the first that matches.
-type answers struct {
-	topic, correlation string
-	strict             bool
-	liveRetain         bool // a new message may have the retain flag too
-	came               chan answer
-
-	mu                       sync.Mutex
-	version                  packet.Version
-	asked, guessed, answered bool
-}
-
-func (a *answers) Message(p *packet.Publish) (full bool, err error) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	data, has := p.Props.Find(packet.CorrelationData)
-	matches := a.version != packet.V5 || has && string(data.Value) == a.correlation
-	switch {
-	case a.answered:
-		return false, client.ErrEnough
-	case string(p.Topic) != a.topic && strings.HasPrefix(string(p.Topic), madeUpTopics): // late, for an earlier run
-	case string(p.Topic) != a.topic:
-		return false, exit.Usage.Errorf("the session of this client id has a message on %q, which is no answer, and stays with the broker", p.Topic).
-			WithHint("leave out -c, or give req a client id of its own")
-	case !a.asked, p.Retain && (!a.liveRetain || !has || !matches), !matches && (has || a.strict || a.guessed):
-	default:
-		a.answered, a.guessed = matches, true
-		a.came <- answer{packet.Publish{Message: p.Clone(), ID: p.ID}, time.Now(), matches}
-	}
-	return false, nil
-}
-
-func (a *answers) Flush() error { return nil }
-
-func (a *answers) await(ctx context.Context, c *client.Client) (best answer, err error) {
-	for patience := (<-chan time.Time)(nil); !best.matches; {
-		select {
-		case best = <-a.came:
-			patience = time.After(lenientAfter)
-			continue
-		case <-patience:
-		case <-ctx.Done():
-			err = context.Cause(ctx)
-		case <-c.Done():
-			err = c.Close()
-		}
-		if len(a.came) > 0 {
-			best = <-a.came
-		}
-		break
-	}
-	if _, refused := errors.AsType[*state.RefusedError](err); best.at.IsZero() || refused && !best.matches {
-		return best, err
-	}
-	return best, nil
-}
-
 func (r *request) ask(signals context.Context, a *answers, streams *output.Streams) error {
 	ctx, stop := cli.WithTimeLimit(signals, r.timeout)
 	defer stop(nil)
+	streams.LimitTime(r.timeout)
 	input, err := r.input.open(ctx, r.message, streams)
 	if err != nil {
 		return err
 	}
-	narrator := &explain.Narrator{Streams: streams}
-	r.client.Handler, r.client.Notify = a, func(event client.Event) {
-		if e, ok := event.(client.Connected); ok {
-			a.version = e.Limits.Version // before any message
-		}
-		narrator.Notify(event)
-	}
-	c, err := client.Connect(ctx, r.client)
-	if refusal, ok := errors.AsType[*client.RejectedError](err); ok && r.topicMadeUp && refusal.Reason.Modern() == packet.UnsupportedVersion {
-		return explain.Failure(err).WithHint("without MQTT 5, " + responseTopicHint)
-	} else if err != nil {
-		return explain.Failure(err)
+	c, err := r.connect(ctx, a, streams)
+	if err != nil {
+		return err
 	}
 	defer c.Close()
-	if err := c.Flush(ctx); err != nil {
-		return explain.Failure(err)
-	}
-	a.mu.Lock()
-	a.asked = true
-	a.mu.Unlock()
+
+	version := c.Connection().Limits.Version
+	a.expect(version)
 	asked := time.Now()
-	if err := cmp.Or(input(ctx, forVersion{c, a.version}), c.Send()); err != nil {
+	if err := cmp.Or(input(ctx, forVersion{c, version}), c.Send()); err != nil {
 		return explain.Failure(err)
 	}
 	got, err := a.await(ctx, c)
@@ -229,6 +157,7 @@ func (r *request) ask(signals context.Context, a *answers, streams *output.Strea
 		}
 		return failure
 	}
+
 	if !got.matches {
 		streams.Warn("the answer has no correlation data, so it may be to another request", "have the responder send back that of the request")
 	}
@@ -240,6 +169,25 @@ func (r *request) ask(signals context.Context, a *answers, streams *output.Strea
 		text = append(text, "Latency: "+output.Brief(got.at.Sub(asked))+"\n"...)
 	}
 	return streams.Out.Print(text)
+}
+
+// connect returns a client whose subscription to the response topic is in place.
+func (r *request) connect(ctx context.Context, a *answers, streams *output.Streams) (*client.Client, error) {
+	r.client.Handler = a
+	r.client.Notify = (&explain.Narrator{Streams: streams}).Notify
+	c, err := client.Connect(ctx, r.client)
+	refusal, refused := errors.AsType[*client.RejectedError](err)
+	switch {
+	case refused && r.topicMadeUp && refusal.Reason.Modern() == packet.UnsupportedVersion:
+		return nil, explain.Failure(err).WithHint("without MQTT 5, " + responseTopicHint)
+	case err != nil:
+		return nil, explain.Failure(err)
+	}
+	if err := c.Flush(ctx); err != nil {
+		_ = c.Close()
+		return nil, explain.Failure(err)
+	}
+	return c, nil
 }
 
 // forVersion leaves out the properties of a request where the connection cannot carry them.

@@ -18,6 +18,7 @@ import (
 	"mqtk/internal/render"
 	"mqtk/internal/store"
 	"mqtk/internal/topic"
+	"mqtk/sub/retained"
 )
 
 type options struct {
@@ -38,16 +39,19 @@ type options struct {
 	percent                      float64 // of the messages to write
 
 	formats       render.Options
-	rendered      *render.Renderer
 	file, command string
 	watch, rate   bool
 	window        int
 }
 
+// RetainedCommand returns mqtk retained.
+func RetainedCommand(streams *output.Streams) *cli.Command { return retained.Command(streams) }
+
 // Command returns mqtk sub.
 func Command(streams *output.Streams) *cli.Command {
 	o := &options{percent: 100}
-	connection, sessions := connect.NewFlags().Sending(packet.SUBSCRIBE, packet.UNSUBSCRIBE), &connect.Sessions{}
+	connection := connect.NewFlags().Sending(packet.SUBSCRIBE, packet.UNSUBSCRIBE)
+	sessions := &connect.Sessions{}
 	return &cli.Command{
 		Name:    "sub",
 		Summary: "subscribe, and acknowledge a message only once it is written",
@@ -69,8 +73,12 @@ func Command(streams *output.Streams) *cli.Command {
 			}
 			var stored *connect.Stored
 			o.client, stored, err = sessions.Options(ctx, connect.Use{
-				Call: call, Connection: connection, Streams: streams, Reconnect: client.Forever, Create: len(o.filters) > 0 || call.Has("id"),
-				Edit: func(s *store.Session) { o.editSession(s, streams) },
+				Call:       call,
+				Connection: connection,
+				Streams:    streams,
+				Reconnect:  client.Forever,
+				Create:     len(o.filters) > 0 || call.Has("id"),
+				Edit:       func(s *store.Session) { o.editSession(s, streams) },
 			})
 			if err != nil {
 				return err
@@ -123,7 +131,9 @@ func addFilter(list *[]string) func(string) error {
 }
 
 func (o *options) setPercent(value string) (err error) {
-	if o.percent, err = strconv.ParseFloat(value, 64); err != nil || !(o.percent > 0 && o.percent <= 100) {
+	o.percent, err = strconv.ParseFloat(value, 64)
+	inRange := o.percent > 0 && o.percent <= 100 // which NaN is not
+	if err != nil || !inRange {
 		return errors.New("it must be a percentage above 0, up to 100")
 	}
 	return nil
@@ -138,7 +148,9 @@ func (o *options) takeArguments(call *cli.Call) error {
 			return exit.Usage.Errorf("bad filter %q: %w", filter, err)
 		}
 	}
-	o.qosChosen, o.asPublishedChosen, o.handlingChosen = call.Source("qos") == cli.FromFlag, call.Has("retain-as-published"), call.Has("retain-handling")
+	o.qosChosen = call.Source("qos") == cli.FromFlag
+	o.asPublishedChosen = call.Has("retain-as-published")
+	o.handlingChosen = call.Has("retain-handling")
 	return nil
 }
 
@@ -150,11 +162,16 @@ func (o *options) check(streams *output.Streams) error {
 		}
 	}
 	var destinations []string
-	for i, chosen := range []bool{o.file != "", o.command != "", o.watch, o.rate} {
+	note := func(flag string, chosen bool) {
 		if chosen {
-			destinations = append(destinations, []string{"--output", "--exec", "--watch", "--message-rate"}[i])
+			destinations = append(destinations, flag)
 		}
 	}
+	note("--output", o.file != "")
+	note("--exec", o.command != "")
+	note("--watch", o.watch)
+	note("--message-rate", o.rate)
+
 	switch {
 	case len(destinations) > 1:
 		return exit.Usage.Errorf("%s rule each other out", output.And(destinations))

@@ -12,36 +12,46 @@ import (
 // destination is where the messages go.
 type destination struct {
 	client.Handler
-	out    output.Stream // stdout, if that is where
-	settle func()        // before the client is closed; may be nil
-	close  func()        // after that; may be nil
+	renderer *render.Renderer
+	out      output.Stream // stdout, if that is where
+	settle   func()        // before the client is closed; may be nil
+	close    func()        // after that; may be nil
 }
 
-func (o *options) destination(ctx context.Context, stop context.CancelCauseFunc, streams *output.Streams, session *store.Session) (destination, error) {
-	if o.command != "" {
+func (o *options) openDestination(ctx context.Context, stop context.CancelCauseFunc, streams *output.Streams, session *store.Session) (destination, error) {
+	switch {
+	case o.command != "":
 		o.formats.NoNewline = o.formats.NoNewline && o.formats.Chosen() // a bare payload has none anyway
-		j := &jobs{ctx: ctx, command: o.command, streams: streams, renderer: o.renderer(ctx, output.Stream{}, streams), bare: !o.formats.Chosen()}
-		return destination{Handler: j, out: streams.Out, settle: j.wait}, nil
-	}
-	if o.rate {
-		c := &counter{renderer: o.renderer(ctx, output.Stream{}, streams)}
+		renderer := o.formats.Renderer(ctx, output.Stream{}, streams)
+		j := &jobs{ctx: ctx, command: o.command, streams: streams, renderer: renderer, bare: !o.formats.Chosen()}
+		return destination{Handler: j, renderer: renderer, out: streams.Out, settle: j.wait}, nil
+	case o.rate:
+		c := &counter{renderer: o.formats.Renderer(ctx, output.Stream{}, streams)}
 		go func() { stop(c.report(ctx, streams.Out)) }()
-		return destination{Handler: c, out: streams.Out}, nil
+		return destination{Handler: c, renderer: c.renderer, out: streams.Out}, nil
 	}
-	p := &printer{stdout: streams.Out, started: o.formats.NoNewline, mayWiden: o.subscribing.QoS == 0 && o.client.Connect.Clean && !o.removeRetained}
+
+	p := &printer{
+		stdout:   streams.Out,
+		started:  o.formats.NoNewline,
+		mayWiden: o.subscribing.QoS == 0 && o.client.Connect.Clean && !o.removeRetained,
+	}
 	d := destination{Handler: p, out: streams.Out}
 	if o.file != "" {
-		var err error
-		if p.file, err = openOutput(ctx, o.file, session, streams); err != nil {
+		file, err := openOutput(ctx, o.file, session, streams)
+		if err != nil {
 			return d, err
 		}
-		d.out, d.close = output.Stream{}, func() { _ = p.file.Close() } // every write was synced
+		p.file = file
+		d.out = output.Stream{}
+		d.close = func() { _ = file.Close() } // every write was synced
 	}
 	o.formats.OneRow = o.watch
-	p.renderer = o.renderer(ctx, d.out, streams)
 	if o.watch {
 		p.rows = render.Rows{}
 	}
+	p.renderer = o.formats.Renderer(ctx, d.out, streams)
+	d.renderer = p.renderer
 	return d, nil
 }
 

@@ -13,6 +13,7 @@ import (
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/render"
 	"mqtk/internal/render/jsonl"
 	"mqtk/internal/shell"
 )
@@ -26,11 +27,11 @@ const (
 
 // jobs is --exec. Each message is a batch of its own, so it is acknowledged as soon as its command has succeeded.
 type jobs struct {
-	ctx     context.Context
-	command string
-	streams *output.Streams
-	renderer
-	bare bool // the input is the payload alone
+	ctx      context.Context
+	command  string
+	streams  *output.Streams
+	renderer *render.Renderer
+	bare     bool // the input is the payload alone
 
 	running sync.Mutex
 	input   []byte
@@ -39,7 +40,8 @@ type jobs struct {
 func (j *jobs) Message(m *packet.Publish) (full bool, err error) {
 	j.running.Lock()
 	defer j.running.Unlock()
-	switch j.input, err = j.render(j.input[:0], time.Now(), m); {
+	j.input, err = j.renderer.Append(j.input[:0], time.Now(), m)
+	switch {
 	case j.ctx.Err() != nil:
 		return false, client.ErrEnough
 	case err != nil:
@@ -47,9 +49,14 @@ func (j *jobs) Message(m *packet.Publish) (full bool, err error) {
 	case j.bare:
 		j.input = bytes.TrimSuffix(j.input, []byte{'\n'}) // the one that the format added
 	}
+
 	job := shell.Job{
-		Line: j.command, Input: j.input, Env: append(connect.JobEnvironment(), environment(m)...),
-		Stdout: j.streams.Out.Writer, Stderr: j.streams.Err.Writer, Grace: jobGrace,
+		Line:   j.command,
+		Input:  j.input,
+		Env:    append(connect.JobEnvironment(), environment(m)...),
+		Stdout: j.streams.Out.ForChild(),
+		Stderr: j.streams.Err.ForChild(),
+		Grace:  jobGrace,
 	}
 	switch err := job.Run(j.ctx); {
 	case err == nil:
@@ -75,22 +82,19 @@ func (j *jobs) wait() {
 }
 
 // environment sets every variable, so that none is left over from an outer mqtk.
-func environment(m *packet.Publish) (variables []string) {
-	for _, v := range [...][2]string{
-		{"TOPIC", string(m.Topic)},
-		{"QOS", strconv.Itoa(int(m.QoS))},
-		{"RETAIN", output.Bit(m.Retain)},
-		{"DUP", output.Bit(m.Dup)},
-		{"CONTENT_TYPE", m.Props.Text(packet.ContentType)},
-		{"RESPONSE_TOPIC", m.Props.Text(packet.ResponseTopic)},
-		{"CORRELATION_DATA", base64.StdEncoding.EncodeToString([]byte(m.Props.Text(packet.CorrelationData)))},
-		{"PROPERTIES", string(jsonl.AppendProperties(nil, m.Props))},
-	} {
-		// Otherwise the command could not start, and this message would block the queue for good.
-		if v[0] == "PROPERTIES" && len(v[1]) > largestVariable {
-			v[1] = ""
-		}
-		variables = append(variables, "MQTK_"+v[0]+"="+v[1])
+func environment(m *packet.Publish) []string {
+	properties := jsonl.AppendProperties(nil, m.Props)
+	if len(properties) > largestVariable { // the command could not start, and this message would block the queue for good
+		properties = nil
 	}
-	return variables
+	return []string{
+		"MQTK_TOPIC=" + string(m.Topic),
+		"MQTK_QOS=" + strconv.Itoa(int(m.QoS)),
+		"MQTK_RETAIN=" + output.Bit(m.Retain),
+		"MQTK_DUP=" + output.Bit(m.Dup),
+		"MQTK_CONTENT_TYPE=" + m.Props.Text(packet.ContentType),
+		"MQTK_RESPONSE_TOPIC=" + m.Props.Text(packet.ResponseTopic),
+		"MQTK_CORRELATION_DATA=" + base64.StdEncoding.EncodeToString([]byte(m.Props.Text(packet.CorrelationData))),
+		"MQTK_PROPERTIES=" + string(properties),
+	}
 }

@@ -22,10 +22,10 @@ var errPipeClosed = errors.New("the reader of stdout has gone")
 
 // printer writes messages out, with one write for each batch.
 type printer struct {
-	renderer
-	stdout output.Stream
-	file   *store.Output // takes the place of stdout, if set
-	rows   render.Rows   // for --watch
+	renderer *render.Renderer
+	stdout   output.Stream
+	file     *store.Output // takes the place of stdout, if set
+	rows     render.Rows   // for --watch
 	// mayWiden is set while only QoS 0 can come: what a pipe holds is acknowledged, and dies with its reader.
 	mayWiden bool
 
@@ -40,7 +40,8 @@ func (p *printer) Message(m *packet.Publish) (full bool, err error) {
 		p.arrived = time.Now()
 	}
 	start := len(p.buf)
-	if p.buf, err = p.render(p.buf, p.arrived, m); err != nil {
+	p.buf, err = p.renderer.Append(p.buf, p.arrived, m)
+	if err != nil {
 		return false, err
 	}
 	if p.rows != nil {
@@ -65,8 +66,13 @@ func (p *printer) Flush() (err error) {
 	default:
 		err = p.append()
 	}
-	if p.arrived, p.buf, p.unrepeatable = (time.Time{}), p.buf[:0], p.unrepeatable[:0]; cap(p.buf) > 4*fullAt {
-		p.buf, p.unrepeatable = nil, nil
+
+	p.arrived = time.Time{}
+	p.buf = p.buf[:0]
+	p.unrepeatable = p.unrepeatable[:0]
+	if cap(p.buf) > 4*fullAt { // one large message must not keep its memory
+		p.buf = nil
+		p.unrepeatable = nil
 	}
 	return err
 }

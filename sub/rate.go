@@ -8,18 +8,19 @@ import (
 	"time"
 
 	"mqtk/internal/packet"
+	"mqtk/internal/render"
 )
 
 // counter is --message-rate.
 type counter struct {
-	renderer // only --jq matters, for the messages that it drops
+	renderer *render.Renderer // only --jq matters, for the messages that it drops
 	scratch  []byte
 	messages atomic.Int64
 }
 
 func (c *counter) Message(m *packet.Publish) (full bool, err error) {
-	if c.Selects() {
-		c.scratch, err = c.render(c.scratch[:0], time.Now(), m)
+	if c.renderer.Selects() {
+		c.scratch, err = c.renderer.Append(c.scratch[:0], time.Now(), m)
 	}
 	if err == nil {
 		c.messages.Add(1)
@@ -31,7 +32,8 @@ func (c *counter) Flush() error { return nil }
 
 // report returns when ctx ends or a write fails.
 func (c *counter) report(ctx context.Context, to io.Writer) error {
-	for tick := time.Tick(time.Second); ; {
+	tick := time.Tick(time.Second)
+	for {
 		select {
 		case <-ctx.Done():
 			return nil

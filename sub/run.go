@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"mqtk/internal/cli"
 	"mqtk/internal/client"
@@ -16,97 +15,100 @@ import (
 	"mqtk/internal/store"
 )
 
+// subscriber is one run of sub.
+type subscriber struct {
+	*options
+	narrator    *explain.Narrator
+	session     *store.Session // may be nil
+	stop        context.CancelCauseFunc
+	destination destination
+	progress    *progress
+	remover     *remover
+}
+
 func run(signals context.Context, o *options, streams *output.Streams, narrator *explain.Narrator, stored *connect.Stored) error {
-	var session *store.Session
-	if stored != nil {
-		session = stored.Session
-	}
 	ctx, stop := cli.WithTimeLimit(signals, o.timeout)
 	defer stop(nil)
-	d, err := o.destination(ctx, stop, streams, session)
-	if err != nil {
-		return o.ending(err, narrator)
-	}
-	if d.close != nil {
-		defer d.close()
-	}
-	progress := &progress{options: o, next: d.Handler, stop: stop, lastBatch: time.Now(), remover: remover{due: make(chan struct{}, 1)}}
-	opts := o.client
-	opts.Handler = progress
-	opts.Notify = func(e client.Event) {
-		narrator.Notify(e)
-		progress.notify(e)
+	streams.LimitTime(o.timeout)
+	s := &subscriber{options: o, narrator: narrator, stop: stop, progress: newProgress(o, stop), remover: newRemover()}
+	if stored != nil {
+		s.session = stored.Session
 	}
 
-	c, err := client.Connect(ctx, opts)
-	if err == nil {
-		removed := make(chan error, 1)
-		if o.removeRetained {
-			go func() {
-				err := progress.remover.serve(ctx, c, session)
-				stop(err)
-				removed <- err
-			}()
-		}
-		readerGone := d.out.ReaderGone()
-		if o.subscribeOnly { // it writes nothing
-			readerGone = nil
-		}
-		select {
-		case <-ctx.Done():
-		case <-c.Done():
-		case <-readerGone:
-		}
-		if stop(errFinished); d.settle != nil {
-			d.settle()
-		}
-		if o.removeRetained {
-			err = awaitRemovals(signals, c, removed, o.client.Timeout)
-		}
-		closeErr := c.Close()
-		if unconfirmed := c.Tally().Unconfirmed(); closeErr == nil && err != nil && unconfirmed > 0 {
-			return stored.WithUnsent(narrator.Failure(fmt.Errorf("%w; %s unconfirmed", err, output.Count(unconfirmed, "removal"))))
-		}
-		err = cmp.Or(closeErr, err, context.Cause(ctx))
+	var err error
+	s.destination, err = o.openDestination(ctx, stop, streams, s.session)
+	if err != nil {
+		return s.ending(err)
 	}
-	if errors.Is(err, errNoSession) && session == nil {
+	if s.destination.close != nil {
+		defer s.destination.close()
+	}
+
+	err = s.receive(ctx, signals)
+	if errors.Is(err, errNoSession) && s.session == nil {
 		_ = client.Discard(signals, o.client) // or the next run would find the empty one that this has made
 	}
-	if err = o.ending(err, narrator); err != nil && o.removeRetained {
+	if err != nil && o.removeRetained {
 		return stored.WithUnsent(exit.From(err))
 	}
 	return err
 }
 
+// receive takes messages until ctx ends, or the client. It returns nil for an end that the user has asked for.
+func (s *subscriber) receive(ctx, signals context.Context) error {
+	opts := s.client
+	opts.Handler = &selector{options: s.options, next: s.destination, progress: s.progress, remover: s.remover}
+	opts.Notify = func(e client.Event) {
+		s.narrator.Notify(e)
+		s.progress.notify(e)
+	}
+	c, err := client.Connect(ctx, opts)
+	if err != nil {
+		return s.ending(err)
+	}
+	if s.idle > 0 {
+		go func() { s.stop(s.progress.awaitIdle(ctx, c)) }()
+	}
+	if s.removeRetained {
+		s.remover.start(ctx, s.stop, c, s.session)
+	}
+
+	s.awaitEnd(ctx, c)
+	var removalErr error
+	if s.removeRetained {
+		removalErr = s.remover.await(signals, c, s.client.Timeout)
+	}
+	closeErr := c.Close()
+	if unconfirmed := c.Tally().Unconfirmed(); closeErr == nil && removalErr != nil && unconfirmed > 0 {
+		return s.narrator.Failure(fmt.Errorf("%w; %s unconfirmed", removalErr, output.Count(unconfirmed, "removal")))
+	}
+	return s.ending(cmp.Or(closeErr, removalErr, context.Cause(ctx)))
+}
+
+// awaitEnd returns once the destination takes no more messages.
+func (s *subscriber) awaitEnd(ctx context.Context, c *client.Client) {
+	readerGone := s.destination.out.ReaderGone()
+	if s.subscribeOnly { // it writes nothing
+		readerGone = nil
+	}
+	select {
+	case <-ctx.Done():
+	case <-c.Done():
+	case <-readerGone:
+	}
+	s.stop(errFinished)
+	if s.destination.settle != nil {
+		s.destination.settle()
+	}
+}
+
 // ending is nil for an end that the user has asked for.
-func (o *options) ending(cause error, narrator *explain.Narrator) error {
+func (s *subscriber) ending(cause error) error {
 	switch {
-	case exit.BySignal(cause) && o.subscribeOnly:
-		return narrator.Failure(fmt.Errorf("%w before the broker had confirmed the subscriptions", cause))
+	case exit.BySignal(cause) && s.subscribeOnly:
+		return s.narrator.Failure(fmt.Errorf("%w before the broker had confirmed the subscriptions", cause))
 	case exit.BySignal(cause), errors.Is(cause, errFinished), errors.Is(cause, errPipeClosed):
 		return nil
 	}
-	return narrator.Failure(cause)
-}
-
-// awaitRemovals waits for as long as the broker gets on with them, and only a moment after Ctrl-C.
-func awaitRemovals(signals context.Context, c *client.Client, removed <-chan error, patience time.Duration) error {
-	for signals.Err() == nil {
-		before := c.Tally().Confirmed
-		select {
-		case err := <-removed:
-			return err
-		case <-signals.Done():
-		case <-time.After(patience):
-			if c.Tally().Confirmed == before {
-				return exit.Lost.Errorf("the broker confirmed nothing for %v", patience)
-			}
-		}
-	}
-	select {
-	case err := <-removed:
-		return err
-	case <-time.After(time.Second):
-		return context.Cause(signals)
-	}
+	return s.narrator.Failure(cause)
 }

@@ -45,7 +45,8 @@ func (o *options) subscriptions(wanted []state.Subscription, unwanted []string) 
 			changed.RetainHandling = o.subscribing.RetainHandling
 		}
 		if changed != s.Subscription && (len(o.filters) == 0 || slices.Contains(o.filters, s.Filter)) {
-			wanted[i].Subscription, wanted[i].Confirmed = changed, false
+			wanted[i].Subscription = changed
+			wanted[i].Confirmed = false
 		}
 	}
 	for _, filter := range o.filters {
@@ -73,12 +74,14 @@ func (o *options) editSession(s *store.Session, streams *output.Streams) {
 
 // complete passes the options on to the client's.
 func (o *options) complete(connection *connect.Flags, streams *output.Streams) error {
-	request, subs := &o.client.Connect, &o.client.Subscriptions
+	request := &o.client.Connect
+	subs := &o.client.Subscriptions
 	if len(o.filters) == 0 && len(o.unsubscribe) == 0 && request.Clean {
 		return exit.Usage.Errorf("nothing to subscribe to").WithHint("name a filter, as in: mqtk sub -t 'plant/#'")
 	}
 	subs.Wanted, subs.Unwanted = o.subscriptions(nil, nil)
-	subs.SubscribeProps, subs.UnsubscribeProps = connection.Properties(packet.SUBSCRIBE), connection.Properties(packet.UNSUBSCRIBE)
+	subs.SubscribeProps = connection.Properties(packet.SUBSCRIBE)
+	subs.UnsubscribeProps = connection.Properties(packet.UNSUBSCRIBE)
 	o.subscribing.Require(request, streams)
 	o.client.Window = o.window
 

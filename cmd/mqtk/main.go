@@ -23,13 +23,18 @@ import (
 
 func main() {
 	streams := output.System()
-	if err := cli.Run(untilSignal(), rootFor(os.Args[1:], streams), os.Args[1:], streams); err != nil {
-		failure := exit.From(err)
-		if !streams.Quiet || failure.Code == exit.Usage {
-			streams.Fail(failure.Error(), failure.Hint)
-		}
-		os.Exit(int(failure.Code))
+	ctx := untilSignal()
+	err := cli.Run(ctx, rootFor(os.Args[1:], streams), os.Args[1:], streams)
+	if err == nil {
+		streams.Drain(ctx)
+		return
 	}
+	failure := exit.From(err)
+	if !streams.Quiet || failure.Code == exit.Usage {
+		streams.Fail(failure.Error(), failure.Hint)
+	}
+	streams.Drain(ctx)
+	os.Exit(int(failure.Code))
 }
 
 // rootFor spares pub, which scripts run in loops, the time that describing every other command takes.

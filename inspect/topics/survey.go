@@ -90,6 +90,9 @@ func (s *survey) Flush() error {
 }
 
 func (s *survey) notify(event client.Event) {
+	if _, unreached := event.(client.Unreached); unreached {
+		return // Interrupted has said that the broker is away
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	_, s.offline = event.(client.Interrupted)

@@ -176,7 +176,8 @@ func TestFailedCommitSendsNothingOnASocket(t *testing.T) {
 		opts.Store, full = failable(session)
 		opts.Handler = &collector{}
 		var want []byte
-		if full.Store(failsAtOnce); !failsAtOnce {
+		full.Store(failsAtOnce)
+		if !failsAtOnce {
 			want = mqtttest.Encode(packet.V5, &opts.Connect)
 			_, err = far.Write(mqtttest.Encode(packet.V5, accepted))
 			must(t, err)

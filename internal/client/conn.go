@@ -107,7 +107,8 @@ func (c *Conn) drain() {
 
 // Discard ends the client's session on the broker, by a clean start that leaves none behind.
 func Discard(ctx context.Context, o Options) error {
-	o.Connect.Clean, o.Connect.Will = true, nil
+	o.Connect.Clean = true
+	o.Connect.Will = nil
 	o.Connect.Props = o.Connect.Props.Without(packet.SessionExpiry)
 	conn, err := Dial(ctx, &o)
 	if err != nil {

@@ -97,7 +97,7 @@ func TestReconnectKeepsAssignedIDSessionAndWill(t *testing.T) {
 	})
 }
 
-func TestGivesUpAfterRegain(t *testing.T) {
+func TestGivesUpWhenReconnectRunsOut(t *testing.T) {
 	scripted(t, func(r *rig) {
 		peer := r.connect(accepted)
 		r.publish(1, 1)

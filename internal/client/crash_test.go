@@ -56,7 +56,8 @@ func (p *process) reach(moment string) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if moment == p.moment {
-		if p.skip--; p.skip == -1 {
+		p.skip--
+		if p.skip == -1 {
 			p.dead = true
 			_ = p.conn.Close()
 		}
@@ -149,7 +150,8 @@ func (w *world) partner(handler client.Handler) *client.Client {
 	conn, err := w.direct()
 	must(w.T, err)
 	opts := sessionOptions("partner", packet.V5, socket{conn})
-	if opts.Handler = handler; handler != nil {
+	opts.Handler = handler
+	if handler != nil {
 		opts.Subscriptions.Wanted = w.subscriptions()
 	}
 	c, err := client.Connect(w.Context(), opts)
@@ -177,7 +179,8 @@ func (w *world) crashAtEach(moments []string, run func(*process) error) {
 		moment, skip := moments[i/3], i%3
 		if !strings.Contains(moment, "CONN") && !strings.Contains(moment, "last") || skip == 0 {
 			for tries := 0; !w.live(moment, skip, run); tries++ {
-				if skip = max(skip-1, 0); tries == 20 {
+				skip = max(skip-1, 0)
+				if tries == 20 {
 					w.Fatalf("no run came to the moment %s", moment)
 				}
 			}
@@ -189,7 +192,9 @@ func (w *world) crashAtEach(moments []string, run func(*process) error) {
 // connect runs a client for the process. committed, if set, sees each commit that was made.
 func (w *world) connect(p *process, handler client.Handler, committed func(*client.Changes), work func(*client.Client) error) error {
 	opts := sessionOptions("c", w.version, p)
-	opts.Window, opts.Handler, opts.OnMismatch = 3, handler, state.Fail
+	opts.Window = 3
+	opts.Handler = handler
+	opts.OnMismatch = state.Fail
 	opts.Store = hookedStore{p.session, func(c *client.Changes) error {
 		return p.around(commitKind(c), func() error {
 			err := p.session.Commit(c)
@@ -324,7 +329,8 @@ func (w *world) publish(p *process) error {
 	return w.connect(p, nil, committed, func(c *client.Client) error {
 		_, err := p.session.SendOutbox(w.Context(), c, after)
 		for n := first; n < first+perRun && err == nil; n++ {
-			if err = c.Publish(w.message(n)); err == nil && n%4 == 0 {
+			err = c.Publish(w.message(n))
+			if err == nil && n%4 == 0 {
 				err = c.Send()
 				time.Sleep(time.Millisecond) // lets the broker answer between batches
 			}

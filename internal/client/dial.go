@@ -23,7 +23,8 @@ func Dial(ctx context.Context, o *Options) (conn *Conn, err error) {
 		previous = b
 		conn, err = logIn(ctx, o, b)
 		if failed, ok := errors.AsType[*UnreachableError](err); ok {
-			failed.Earlier, unreachable = unreachable, failed
+			failed.Earlier = unreachable
+			unreachable = failed
 			return false
 		}
 		return err != nil || !MayHeal(conn.Check())
@@ -38,7 +39,8 @@ func logIn(ctx context.Context, o *Options, b Broker) (*Conn, error) {
 		if err != nil { // the file may be in the middle of being replaced
 			return nil, &UnreachableError{Broker: b.String(), Err: err}
 		}
-		connect.Password, connect.HasPassword = password, password != nil
+		connect.Password = password
+		connect.HasPassword = password != nil
 	}
 	conn, err := negotiate(ctx, o, b, connect)
 	if failed, ok := errors.AsType[*UnreachableError](err); ok && failed.mayBeAnotherProtocol() {
@@ -49,15 +51,18 @@ func logIn(ctx context.Context, o *Options, b Broker) (*Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	if transport.SpeaksMQTT(b); o.Login == nil {
+	transport.SpeaksMQTT(b)
+	if o.Login == nil {
 		return conn, nil
 	}
+
 	code := conn.Connack.Code.Modern()
 	again, err := o.Login.Answered(code == packet.BadCredentials || code == packet.NotAuthorized)
 	if !again {
 		return conn, nil
 	}
-	if conn.Close(); err != nil {
+	conn.Close()
+	if err != nil {
 		return nil, err
 	}
 	return logIn(ctx, o, b)
@@ -92,11 +97,14 @@ func handshake(ctx context.Context, o *Options, b Broker, connect packet.Connect
 		c := &Conn{Sent: connect, stream: stream, reader: packet.NewReader(stream, connect.Version), trace: o.Trace}
 		c.reader.MaxSize = o.MaxPacket
 		disarm := context.AfterFunc(attempt, c.Close)
-		if err = c.exchange(o.beforeConnect); disarm() && err == nil {
+		err = c.exchange(o.beforeConnect)
+		stillOpen := disarm()
+		if stillOpen && err == nil {
 			return c, nil
 		}
 		c.Close()
 	}
+
 	_, broken := errors.AsType[*streamError](err)
 	staged, explained := errors.AsType[*transport.Error](err)
 	switch {

@@ -20,6 +20,8 @@ var (
 	ErrNoConnack = errors.New("it closed the connection without a CONNACK")
 	// ErrHopeless is a broker that hangs up whenever the next message is sent.
 	ErrHopeless = errors.New("the broker closes it each time a message is sent")
+	// ErrPingLost is a connection that was lost before it answered [Client.Ping], and is being regained.
+	ErrPingLost = errors.New("the connection was lost before the ping was answered")
 	// ErrStalled is a broker that leaves a request unanswered on a live connection.
 	ErrStalled = errors.New("the broker answers pings, but has confirmed nothing for a minute")
 )
@@ -103,7 +105,8 @@ func (e *LostError) Error() string {
 	text := fmt.Sprintf("lost the connection to %s: %v", e.Broker, e.Err)
 	if unreachable, ok := errors.AsType[*UnreachableError](e.LastAttempt); ok {
 		return fmt.Sprintf("%s; gave up reconnecting: %v", text, unreachable.Err)
-	} else if e.LastAttempt != nil {
+	}
+	if e.LastAttempt != nil {
 		return fmt.Sprintf("%s; gave up reconnecting: %v", text, e.LastAttempt)
 	}
 	return text
@@ -124,14 +127,4 @@ func (e *streamError) Error() string {
 		return "the broker closed it in the middle of a packet"
 	}
 	return transport.Cause(e.err)
-}
-
-// MayHeal reports whether another connection might fare better.
-func MayHeal(err error) bool {
-	if rejected, ok := errors.AsType[*RejectedError](err); ok {
-		return state.MayHeal(rejected.Packet, rejected.Reason)
-	}
-	_, unreachable := errors.AsType[*UnreachableError](err)
-	_, broken := errors.AsType[*streamError](err)
-	return unreachable || broken
 }

@@ -89,7 +89,8 @@ func background(f func() error) (wait func() error) {
 
 func (r *rig) startConnect() (wait func() error) {
 	return background(func() (err error) {
-		if r.client, err = client.Connect(r.Context(), r.opts); err == nil {
+		r.client, err = client.Connect(r.Context(), r.opts)
+		if err == nil {
 			c := r.client
 			r.Cleanup(func() { _ = c.Close() })
 		}

@@ -15,10 +15,6 @@ const (
 	// writeChunk is the most that one write takes, and how much may wait before Publish does.
 	writeChunk = 256 << 10
 	busyBuffer = 16 << 10
-	// A write buffer that a large message grew beyond this is not kept.
-	keptBuffer = 8 << 20
-	// A write that takes this long had to wait for the broker to read.
-	slowWrite = 100 * time.Millisecond
 )
 
 // link is the client's use of one connection.
@@ -31,15 +27,22 @@ type link struct {
 	written  chan struct{} // closed when the writer has stopped
 
 	// Under the client's lock.
-	pending []byte // packets that the writer has yet to take
-	writing bool   // the writer has bytes, which go first
-	sealed  bool   // pending holds the last of them
-	moved   bool   // the broker has delivered or confirmed something
-	pongs   int    // answers to the pings sent since it last confirmed anything that was due
+	pending  []byte // packets that the writer has yet to take
+	writing  bool   // the writer has bytes, which go first
+	sealed   bool   // pending holds the last of them
+	moved    bool   // the broker has delivered or confirmed something
+	pings    state.Pings
+	arriving time.Time // see [Client.Arriving]
 
-	// Only the reading goroutine uses these.
-	batch    batch
-	arriving Arriving
+	batch batch // only the reading goroutine uses it
+}
+
+func newLink(conn *Conn, e *Connected) *link {
+	l := &link{Conn: conn, limits: e.Limits, opened: e.At, wake: make(chan struct{}, 1), written: make(chan struct{})}
+	if conn.trace == nil { // the writer does the tracing
+		l.tryWrite = transport.TryWriter(conn.stream)
+	}
+	return l
 }
 
 func (l *link) backedUp() bool { return l != nil && len(l.pending) >= writeChunk }
@@ -54,8 +57,11 @@ func (l *link) makeRoom() {
 // push gets the pending bytes on their way. It writes at once what the socket takes:
 // waking the writer costs more than a small write, and moves a large one to another core's cache.
 func (l *link) push() {
-	if n := len(l.pending); n > 0 && n < 2*writeChunk && l.tryWrite != nil && !l.writing && !l.sealed {
-		l.pending = l.pending[:copy(l.pending, l.pending[l.tryWrite(l.pending):])]
+	small := len(l.pending) > 0 && len(l.pending) < 2*writeChunk
+	if small && l.tryWrite != nil && !l.writing && !l.sealed {
+		taken := l.tryWrite(l.pending)
+		left := copy(l.pending, l.pending[taken:])
+		l.pending = l.pending[:left]
 	}
 	if len(l.pending) > 0 || l.sealed {
 		select {
@@ -88,7 +94,8 @@ func (l *link) seal(cause error, props packet.Properties) {
 func (l *link) abandon() {
 	if l != nil {
 		l.Close()
-		l.sealed, l.pending = true, nil
+		l.sealed = true
+		l.pending = nil
 		l.push()
 	}
 }
@@ -112,71 +119,4 @@ func (l *link) fill() error {
 	default:
 		return &streamError{err}
 	}
-}
-
-// write is the writing goroutine. After a failed write it just stops: the
-// reader still has to get what the broker said last, and then fails too.
-func (c *Client) write(l *link) {
-	defer close(l.written)
-	var pingDue <-chan time.Time
-	if l.limits.KeepAlive > 0 {
-		ticker := time.NewTicker(l.limits.KeepAlive)
-		defer ticker.Stop()
-		pingDue = ticker.C
-	}
-	var buf []byte
-	for {
-		ping := false
-		select {
-		case <-l.wake:
-		case <-pingDue:
-			ping = true
-		}
-		c.mu.Lock()
-		if ping && !l.sealed {
-			l.pending = c.outbound.Ping(l.pending)
-			c.excusePings(l, false)
-		}
-		buf, l.pending = l.pending, buf[:0]
-		if c.hasRoom() {
-			c.room.Broadcast()
-		}
-		last := l.sealed
-		l.writing = true
-		c.mu.Unlock()
-
-		if l.writeAll(buf) != nil {
-			return
-		}
-		if last {
-			transport.CloseWrite(l.stream)
-			return
-		}
-		if cap(buf) > keptBuffer {
-			buf = nil
-		}
-		c.mu.Lock()
-		l.writing = false
-		c.mu.Unlock()
-	}
-}
-
-func (l *link) writeAll(buf []byte) error {
-	l.traceSent(buf)
-	for len(buf) > 0 {
-		size, start := len(buf), time.Now()
-		if size >= 2*writeChunk {
-			size = writeChunk
-		}
-		if _, err := l.stream.Write(buf[:size]); err != nil {
-			return err
-		}
-		// On a slow link a ping waits behind the data. A broker that is still
-		// taking that data is alive, though it has nothing to say yet.
-		if time.Since(start) >= slowWrite {
-			l.expectLife()
-		}
-		buf = buf[size:]
-	}
-	return nil
 }

@@ -1,22 +1,12 @@
 package client
 
 import (
-	"math"
 	"time"
 
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
 	"mqtk/internal/transport"
 )
-
-// Forever is the [Policy.Reconnect] of a client that never gives up.
-const Forever = time.Duration(math.MaxInt64)
-
-// Policy says which failures are tried again, and for how long.
-type Policy struct {
-	// Connect is how long to keep trying for the first connection, and Reconnect for a later one.
-	Connect, Reconnect time.Duration
-}
 
 // Broker is a way to reach a broker, and its name in messages.
 type Broker = transport.Broker
@@ -61,7 +51,8 @@ type Options struct {
 	OnMismatch state.Policy
 	// Handler takes the incoming messages. Without one, they stay with the broker.
 	Handler Handler
-	// Notify, if set, is told of each event. It must not call the client.
+	// Notify, if set, is told of each event, in order, on a goroutine of its own. It
+	// may call the client. The handler may get a message before an earlier event is told.
 	Notify func(Event)
 
 	beforeConnect func() error // once there is a stream to send it on
@@ -77,47 +68,3 @@ type Handler interface {
 	// Flush makes the batch safe. It is acknowledged only if Flush returns nil.
 	Flush() error
 }
-
-// Event is a [Connected], [Subscribed], [Arriving] or [Interrupted].
-type Event interface{ event() }
-
-// Connected reports a connection that the broker accepted.
-type Connected struct {
-	At      time.Time
-	Again   bool // it replaces one that was lost
-	Present bool // the CONNACK's Session Present flag
-	Limits  state.Limits
-	Verdict state.Verdict
-	Before  state.Belief
-	// Subscriptions counts those that the client wants.
-	Subscriptions int
-	Action        state.Policy // taken on a mismatch, and otherwise empty
-	// Republished counts the messages that are sent as new ones although the
-	// broker may have had them, because their session is gone.
-	Republished int
-}
-
-// Subscribed reports that the broker has answered every request about subscriptions.
-type Subscribed struct {
-	Subscriptions []state.Subscription
-}
-
-// Arriving reports that more of a message has come, but not all. The next read
-// that ends between messages is reported with false.
-type Arriving bool
-
-// Interrupted reports a lost connection that the client is trying to regain.
-type Interrupted struct {
-	Cause error
-	// Flapping means that connections keep closing soon after they open.
-	Flapping bool
-	// Repeated means that the connection before ended on the same message.
-	Repeated bool
-	// Doubtful counts the QoS 0 messages that may have been lost with it.
-	Doubtful int64
-}
-
-func (Connected) event()   {}
-func (Subscribed) event()  {}
-func (Arriving) event()    {}
-func (Interrupted) event() {}

@@ -39,7 +39,8 @@ func (c *cutter) Dial(context.Context) (net.Conn, error) {
 	// Two connections in three break both ways at once, perhaps in their handshake.
 	// The third lets some answers through, or the client would be right to give up.
 	abrupt, least := c.cuts%3 != 0, int64(0)
-	if c.cuts++; !abrupt {
+	c.cuts++
+	if !abrupt {
 		least = 1000
 	}
 	relay := func(to, from net.Conn, limit int64) {

@@ -30,11 +30,6 @@ func (c *Client) serve(l *link) error {
 		if l.batch.full {
 			continue
 		}
-		rest := l.reader.Pending()
-		if now := Arriving(len(rest) > 0 && packet.Type(rest[0]>>4) == packet.PUBLISH); now || l.arriving {
-			l.arriving = now
-			c.notify(now)
-		}
 		if l.batch.trickle {
 			transport.BriefSleep()
 		}
@@ -65,13 +60,17 @@ func (c *Client) turn(l *link) error {
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.handling, c.held = false, c.inbound.Held.Len()
+	c.handling = false
+	c.held = c.inbound.Held.Len()
+	l.noteArriving()
 	c.changed.Broadcast()
 	if err := cmp.Or(c.err, flushErr); err != nil {
 		return err
 	}
+
 	if b.delivered || len(b.replies) > 0 {
-		c.changes.Inbound, c.changes.Delivered = &c.inbound, b.delivered
+		c.changes.Inbound = &c.inbound
+		c.changes.Delivered = b.delivered
 	}
 	l.pending = append(l.pending, b.replies...)
 	if err := c.settle(l); err != nil {
@@ -82,6 +81,7 @@ func (c *Client) turn(l *link) error {
 		c.commitIfDue() // before the lock lets the writer at the replies
 		return readErr
 	}
+
 	c.send()
 	b.trickle = c.outbound.Trickling(len(b.acks))
 	if c.hasRoom() {
@@ -128,66 +128,77 @@ func (c *Client) deliver(b *batch, p *packet.Publish) error {
 	if err != nil || c.enough {
 		return err
 	}
+	if fresh && c.closing.Load() {
+		c.enough = true
+		return nil
+	}
 	if fresh {
-		if err = ErrEnough; !c.closing.Load() {
-			b.full, err = c.opts.Handler.Message(p)
-		}
-		if err != nil {
-			if c.enough = true; errors.Is(err, ErrEnough) {
-				return nil
-			}
+		b.full, err = c.opts.Handler.Message(p)
+		c.enough = err != nil
+		switch {
+		case err == nil:
+			b.delivered = true
+		case errors.Is(err, ErrEnough):
+			return nil
+		default:
 			return err
 		}
-		b.delivered = true
 	}
 	b.replies = c.inbound.Accept(b.replies, p, fresh)
 	return nil
 }
 
 // settle applies the broker's answers to our own requests. The caller holds the lock.
-func (c *Client) settle(l *link) (err error) {
-	b, confirmed := &l.batch, false
-	if len(b.acks) > 0 && c.outbound.OnConfirm != nil {
-		c.answered = time.Now()
-	}
-	for i := range b.acks {
-		var moved bool
-		if l.pending, moved, err = c.outbound.Acknowledge(l.pending, &b.acks[i]); err != nil {
-			return err
-		}
-		confirmed = confirmed || moved
+func (c *Client) settle(l *link) error {
+	b := &l.batch
+	confirmed, err := c.applyAcks(l)
+	if err != nil {
+		return err
 	}
 	for _, suback := range b.subacks {
-		if err := c.subs.Acknowledge(suback, &c.outbound); err != nil {
+		if err := c.applySuback(suback); err != nil {
 			return err
 		}
-		c.belief.Unsure = c.belief.Unsure && !c.subs.Settled()
-		c.noteStanding()
-		c.announceSubscribed()
 	}
 	for range b.pongs {
 		c.noteStanding() // so that after a crash, the time last seen is about right
+		l.pings.Answer()
 		l.moved = c.outbound.Pong() || l.moved
 	}
 	l.moved = l.moved || confirmed || b.delivered || len(b.replies) > 0
-	l.pongs += b.pongs
-	c.excusePings(l, confirmed)
-	if l.limits.Stalled(l.pongs) {
+
+	if confirmed || !c.awaitsAnswer() {
+		l.pings.Excuse()
+	}
+	if l.pings.Stalled(l.limits.KeepAlive) {
 		return &LostError{Broker: c.opts.Broker.String(), Err: ErrStalled}
 	}
 	return nil
 }
 
-// excusePings keeps the pings so far from showing a stall, if the broker is not behind.
-// Their answers may be read much later, when the handler is slow. The caller holds the lock.
-func (c *Client) excusePings(l *link, confirmed bool) {
-	if confirmed || c.outbound.InFlight() == 0 && c.subs.Settled() {
-		l.pongs = -c.outbound.UnansweredPings()
+// applyAcks reports whether one of our messages took a step. The caller holds the lock.
+func (c *Client) applyAcks(l *link) (confirmed bool, err error) {
+	acks := l.batch.acks
+	if len(acks) > 0 && c.outbound.OnConfirm != nil {
+		c.answered = time.Now()
 	}
+	for i := range acks {
+		var moved bool
+		l.pending, moved, err = c.outbound.Acknowledge(l.pending, &acks[i])
+		if err != nil {
+			return false, err
+		}
+		confirmed = confirmed || moved
+	}
+	c.outlastRefusal()
+	return confirmed, nil
 }
 
-func (c *Client) announceSubscribed() {
-	if c.subs.Settled() {
-		c.notify(Subscribed{slices.Clone(c.subs.Wanted)})
+// noteArriving keeps what [Client.Arriving] returns. The caller holds the lock.
+func (l *link) noteArriving() {
+	rest := l.reader.Pending()
+	l.arriving = time.Time{}
+	if len(rest) > 0 && packet.Type(rest[0]>>4) == packet.PUBLISH {
+		l.arriving = time.Now()
 	}
 }

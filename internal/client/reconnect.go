@@ -17,16 +17,19 @@ func (c *Client) run(ctx context.Context, l *link) {
 		if lost == nil {
 			return
 		}
+
 		var err error
-		if l, err = c.connect(ctx, c.opts.Policy.Reconnect, true); err != nil {
-			if MayHeal(err) {
-				err = &LostError{Broker: lost.Broker, Err: lost.Err, LastAttempt: err}
-			}
-			c.mu.Lock()
-			c.end(err)
-			c.mu.Unlock()
-			return
+		l, err = c.connect(ctx, c.opts.Policy.Reconnect, true)
+		if err == nil {
+			continue
 		}
+		if MayHeal(err) {
+			err = &LostError{Broker: lost.Broker, Err: lost.Err, LastAttempt: err}
+		}
+		c.mu.Lock()
+		c.end(err)
+		c.mu.Unlock()
+		return
 	}
 }
 
@@ -35,66 +38,108 @@ func (c *Client) run(ctx context.Context, l *link) {
 func (c *Client) retire(l *link, cause error) *LostError {
 	_, broken := errors.AsType[*streamError](cause)
 	_, rejected := errors.AsType[*RejectedError](cause)
-	c.mu.Lock()
-	if !broken && !rejected {
+	if !broken && !rejected { // the connection still works, so the broker is told
+		c.mu.Lock()
 		c.end(cause)
 		c.mu.Unlock()
 		l.drain()
-		c.mu.Lock()
 	}
+
+	c.mu.Lock()
 	defer c.mu.Unlock()
+	doubtful := c.disconnect(l)
+	lost := &LostError{Broker: c.opts.Broker.String(), Err: cause, AtQoS2: broken && c.outbound.StuckAtQoS2()}
+	if doubtful > 0 {
+		c.lastLoss = lost
+	}
+	if err := c.reasonToEnd(lost, doubtful); err != nil {
+		c.end(err)
+		return nil
+	}
+	c.events.post(Interrupted{Cause: lost, Flapping: c.retry.Flapping(), Repeated: c.retry.Repeated(), Doubtful: doubtful})
+	return lost
+}
+
+// disconnect takes a connection out of use, and counts the QoS 0 messages that
+// may have been lost with it. The caller holds the lock.
+func (c *Client) disconnect(l *link) (doubtful int64) {
 	l.abandon()
 	c.noteStanding()
 	c.retry.Ended(state.Ending{
-		Lasted: time.Since(l.opened), Moved: l.moved, Waiting: c.outbound.Waiting(), InFlight: c.outbound.InFlight() > 0,
+		Lasted:   time.Since(l.opened),
+		Moved:    l.moved,
+		Waiting:  c.outbound.Waiting(),
+		InFlight: c.outbound.InFlight() > 0,
 	})
-	doubtful := c.outbound.Tally.Doubtful
+
+	before := c.outbound.Tally.Doubtful
 	c.link = nil
 	c.outbound.Disconnect()
 	c.changed.Broadcast()
-	lost := &LostError{Broker: c.opts.Broker.String(), Err: cause, AtQoS2: broken && c.outbound.StuckAtQoS2()}
-	if doubtful = c.outbound.Tally.Doubtful - doubtful; doubtful > 0 {
-		c.lastLoss = lost
-	}
+	return c.outbound.Tally.Doubtful - before
+}
+
+// reasonToEnd returns nil if the client goes on after a loss. The caller holds the lock.
+func (c *Client) reasonToEnd(lost *LostError, doubtful int64) error {
+	policy := &c.opts.Policy
 	switch {
 	case c.err != nil:
+		return c.err
 	case c.outbound.Halted() != nil:
-		c.end(c.outbound.Halted())
-	case c.retry.Hopeless():
-		c.end(&LostError{Broker: lost.Broker, Err: ErrHopeless, AtQoS2: lost.AtQoS2})
-	case !MayHeal(cause), c.opts.Policy.Reconnect == 0, doubtful > 0 && c.flushing > 0 && c.outbound.Empty():
-		c.end(lost)
-	case c.closing.Load():
-		c.end(ErrClosed)
-	default:
-		c.notify(Interrupted{Cause: lost, Flapping: c.retry.Flapping(), Repeated: c.retry.Repeated(), Doubtful: doubtful})
+		return c.outbound.Halted()
+	case policy.hopeless(&c.retry) && isSilence(lost):
 		return lost
+	case policy.hopeless(&c.retry):
+		return &LostError{Broker: lost.Broker, Err: ErrHopeless, AtQoS2: lost.AtQoS2}
+	case !policy.reconnects(lost.Err, &c.retry):
+		return lost
+	case doubtful > 0 && c.flushing > 0 && c.outbound.Empty(): // a new connection would have nothing to send
+		return lost
+	case c.closing.Load():
+		return ErrClosed
 	}
 	return nil
 }
 
 // connect tries until the broker accepts, refuses for good, or patience runs out.
+// again means that a connection was lost, and then it pauses first.
 func (c *Client) connect(ctx context.Context, patience time.Duration, again bool) (*link, error) {
-	return persist(ctx, &c.retry, patience, again, func() (*link, error) { return c.attempt(ctx, again) })
-}
-
-// Open is [Connect] for a caller that drives the connection itself.
-func Open(ctx context.Context, opts *Options) (*Conn, error) {
-	return persist(ctx, new(state.Retry), opts.Policy.Connect, false, func() (*Conn, error) { return dialAccepted(ctx, opts) })
-}
-
-func persist[T any](ctx context.Context, retry *state.Retry, patience time.Duration, pause bool, attempt func() (*T, error)) (*T, error) {
-	for start := time.Now(); ; pause = true {
-		if pause {
-			select {
-			case <-time.After(min(retry.Pause(rand.Float64()), patience-time.Since(start))):
-			case <-ctx.Done():
-				return nil, context.Cause(ctx)
+	start := time.Now()
+	for first := true; ; first = false {
+		if again || !first {
+			if err := c.pause(ctx, patience-time.Since(start)); err != nil {
+				return nil, err
 			}
 		}
-		made, err := attempt()
-		if err == nil || !MayHeal(err) || time.Since(start) >= patience {
-			return made, err
+
+		l, err := c.attempt(ctx, again)
+		switch {
+		case err == nil || !MayHeal(err):
+			return l, err
+		case c.opts.Policy.persists():
+			start = time.Now()
+		case time.Since(start) >= patience:
+			return nil, err
 		}
+		c.events.post(Unreached{err})
 	}
+}
+
+// pause waits before an attempt, but no longer than the patience that is left.
+func (c *Client) pause(ctx context.Context, left time.Duration) error {
+	pause := c.retry.Pause(rand.Float64())
+	var cutShort <-chan struct{}
+	if c.opts.Policy.persists() {
+		cutShort = c.opts.Policy.Until
+	} else {
+		pause = min(pause, left)
+	}
+
+	select {
+	case <-time.After(pause):
+	case <-cutShort:
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	return nil
 }

@@ -2,6 +2,7 @@ package client
 
 import (
 	"iter"
+	"slices"
 	"time"
 
 	"mqtk/internal/packet"
@@ -52,8 +53,10 @@ func (c *Client) load() error {
 	if err != nil {
 		return err
 	}
-	c.belief, c.inbound = saved.Belief, saved.Inbound
-	c.subs.Wanted, c.subs.Unwanted = saved.Wanted, saved.Unwanted
+	c.belief = saved.Belief
+	c.inbound = saved.Inbound
+	c.subs.Wanted = saved.Wanted
+	c.subs.Unwanted = slices.Clone(saved.Unwanted)
 	c.outbound.Restore(saved.Flows)
 	return nil
 }
@@ -80,10 +83,12 @@ func (c *Client) commitIfDue() {
 func (c *Client) commit() {
 	if c.opts.Store != nil && !c.storeClosed {
 		if c.outbound.Unsaved() || c.changes.Final {
-			c.changes.Flows, c.changes.Refused = c.allFlows, c.outbound.Refused
+			c.changes.Flows = c.allFlows
+			c.changes.Refused = c.outbound.Refused
 		}
 		err := c.opts.Store.Commit(&c.changes)
-		if c.storeClosed = err != nil || c.changes.Final; err != nil {
+		c.storeClosed = err != nil || c.changes.Final
+		if err != nil {
 			c.link.abandon()        // what is pending may depend on this commit
 			if c.err == ErrClosed { //nolint:errorlint // the very value, as in Close
 				c.err = nil

@@ -2,10 +2,10 @@ package connect
 
 import (
 	"errors"
-	"fmt"
 
 	"mqtk/internal/client"
 	"mqtk/internal/exit"
+	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
@@ -28,7 +28,7 @@ func (s *Stored) Close() {
 
 // Aside says where the messages went that this process has set aside.
 func (s *Stored) Aside() string {
-	return fmt.Sprintf("set %s aside in %s, which mqtk pub --json reads", output.Count(s.SetAside, "message"), s.AsidePath())
+	return explain.SetAside(int64(s.SetAside), s.AsidePath())
 }
 
 // WithUnsent adds to a failure that messages are still on disk, if any are. s may be nil.

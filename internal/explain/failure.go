@@ -4,9 +4,11 @@ package explain
 
 import (
 	"errors"
+	"fmt"
 
 	"mqtk/internal/client"
 	"mqtk/internal/exit"
+	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
 	"mqtk/internal/transport"
@@ -14,6 +16,11 @@ import (
 
 // HangUpHint is for a connection that ended right after a message was sent.
 const HangUpHint = "brokers hang up on a topic, size, QoS or retain flag that they do not allow; see the broker's log"
+
+// SetAside says where the messages went that the outbox no longer has.
+func SetAside(count int64, path string) string {
+	return fmt.Sprintf("set %s aside in %s, which mqtk pub --json reads", output.Count(count, "message"), path)
+}
 
 // Failure gives an error of the client its exit code and hint. Any other error keeps its own.
 func Failure(err error) *exit.Error {

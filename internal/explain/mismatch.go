@@ -2,7 +2,6 @@ package explain
 
 import (
 	"fmt"
-	"time"
 
 	"mqtk/internal/client"
 	"mqtk/internal/output"
@@ -44,9 +43,11 @@ func (n *Narrator) mismatch(e client.Connected) (text, hint string) {
 	case state.Unexpected:
 		text = fmt.Sprintf("the broker has an unexpected session for client id %q", n.ClientID)
 	case state.Expired:
-		text, hint = subject+" has expired", "ask for a longer expiry with -x"
+		text = subject + " has expired"
+		hint = "ask for a longer expiry with -x"
 	default:
-		text, hint = "the broker has lost "+subject, "turn on the broker's persistence"
+		text = "the broker has lost " + subject
+		hint = "turn on the broker's persistence"
 		if e.Subscriptions == 0 {
 			hint += "; RabbitMQ, though, keeps no session that lacks a subscription"
 		}
@@ -86,5 +87,3 @@ func (n *Narrator) warnOfExpiry(granted uint32) {
 			output.Expiry(n.Expiry), output.Expiry(granted)), fmt.Sprintf("run more often than that, and give -x %d to accept it", granted))
 	}
 }
-
-func since(t time.Time) time.Duration { return time.Since(t).Round(10 * time.Millisecond) }

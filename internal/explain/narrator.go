@@ -35,7 +35,8 @@ func (n *Narrator) Failure(err error) *exit.Error {
 	refused, _ := errors.AsType[*state.RefusedError](err)
 	limit, _ := errors.AsType[*state.LimitError](err)
 	failure := Failure(err)
-	if n.Session != "" && (refused != nil && refused.Answer == packet.SUBACK || limit != nil && limit.Request == packet.SUBSCRIBE) {
+	ofSubscription := refused != nil && refused.Answer == packet.SUBACK || limit != nil && limit.Request == packet.SUBSCRIBE
+	if n.Session != "" && ofSubscription {
 		failure.Hint = strings.TrimPrefix(failure.Hint+"; ", "; ") + "a filter from an earlier run stays in the session until sub -U removes it"
 	}
 	return failure
@@ -68,7 +69,9 @@ func (n *Narrator) interrupted(e client.Interrupted) {
 		n.Streams.Warn(text+"; it keeps closing soon after it opens, which is how a takeover by another client with the same client id looks; reconnecting",
 			"give each client its own id with -i, or see the broker's log")
 	}
-	n.flapping, n.repeated, n.lostAt = e.Flapping, e.Repeated, time.Now()
+	n.flapping = e.Flapping
+	n.repeated = e.Repeated
+	n.lostAt = time.Now()
 }
 
 func (n *Narrator) connected(e client.Connected) {
@@ -76,7 +79,7 @@ func (n *Narrator) connected(e client.Connected) {
 		n.warnOfExpiry(e.Limits.Expiry)
 	}
 	n.started = true
-	text := fmt.Sprintf("reconnected after %v", since(n.lostAt))
+	text := fmt.Sprintf("reconnected after %v", time.Since(n.lostAt).Round(10*time.Millisecond))
 	switch {
 	case e.Action != "":
 		n.warnOfMismatch(e)

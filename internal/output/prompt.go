@@ -43,7 +43,8 @@ func (s *Streams) AskSecret(ctx context.Context, question string) ([]byte, error
 	}()
 	select {
 	case err := <-done:
-		if _ = keyboard.Close(); err != nil {
+		_ = keyboard.Close()
+		if err != nil {
 			return nil, exit.Usage.Errorf("no password was typed: %w", err)
 		}
 		return answer, nil

@@ -1,5 +1,5 @@
-// Package output writes what people and programs read: messages in their
-// formats, warnings, and colour where there is a terminal to show it.
+// Package output has a command's streams, and what goes on them besides
+// messages: warnings, tables, and colour where there is a terminal to show it.
 package output
 
 import (
@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/fatih/color"
 	"github.com/mattn/go-isatty"
@@ -32,11 +33,29 @@ type Streams struct {
 
 	progress bool // a line of it is showing
 	errLines sync.Mutex
+	backlog  *backlog // behind Err, for the streams of the process
+	deadline time.Time
 }
 
 // System returns the streams of the process.
 func System() *Streams {
-	return &Streams{In: os.Stdin, Interactive: isTerminal(os.Stdin), Out: fileStream(os.Stdout, color.Output), Err: fileStream(os.Stderr, color.Error)}
+	s := &Streams{
+		In:          os.Stdin,
+		Interactive: isTerminal(os.Stdin),
+		Out:         fileStream(os.Stdout, color.Output),
+		Err:         fileStream(os.Stderr, color.Error),
+	}
+	s.backlog = &backlog{out: s.Err.Writer}
+	s.Err.Writer = s.backlog
+	return s
+}
+
+// ForChild returns the stream as a child process should inherit it.
+func (s Stream) ForChild() io.Writer {
+	if s.file != nil {
+		return s.file
+	}
+	return s.Writer
 }
 
 func isTerminal(f *os.File) bool { return isatty.IsTerminal(f.Fd()) || isatty.IsCygwinTerminal(f.Fd()) }
@@ -78,7 +97,8 @@ func (s *Streams) Log(line string) {
 	s.errLines.Lock()
 	defer s.errLines.Unlock()
 	if s.progress {
-		line, s.progress = eraseLine+line, false
+		line = eraseLine + line
+		s.progress = false
 	}
 	fmt.Fprintln(s.Err, line)
 }
@@ -111,7 +131,8 @@ func (s *Streams) say(style Style, prefix, text, hint string) {
 	case hint == "":
 	case s.Err.Terminal:
 		words, command, hasCommand := strings.Cut(Escape(hint), ": mqtk ")
-		if hint = Wrap("hint: "+words, 2, Width); hasCommand {
+		hint = Wrap("hint: "+words, 2, Width)
+		if hasCommand {
 			hint += ":\n  mqtk " + command
 		}
 		line += "\n" + s.Err.Paint(Faint, hint)

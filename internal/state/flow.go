@@ -62,7 +62,8 @@ func (l *flowList) push(m *packet.Message) *Flow {
 	if f == nil {
 		f = new(Flow)
 	} else {
-		l.spare, l.spareBytes = f.next, l.spareBytes-f.cost()
+		l.spare = f.next
+		l.spareBytes -= f.cost()
 	}
 	*f = Flow{buf: f.buf, prev: l.tail}
 	f.Message, f.buf = m.CopyTo(f.buf)
@@ -89,7 +90,9 @@ func (l *flowList) remove(f *Flow) {
 	}
 	l.bytes -= f.cost()
 	if l.spareBytes+f.cost() <= 2*maxBytes {
-		f.prev, f.next = nil, l.spare
-		l.spare, l.spareBytes = f, l.spareBytes+f.cost()
+		f.prev = nil
+		f.next = l.spare
+		l.spare = f
+		l.spareBytes += f.cost()
 	}
 }

@@ -1,57 +1,6 @@
 package state
 
-import (
-	"iter"
-	"math"
-	"math/bits"
-
-	"mqtk/internal/packet"
-)
-
-// IDSet is a set of packet ids. The zero value is empty, and takes no room.
-type IDSet struct {
-	words *[(math.MaxUint16 + 1) / 64]uint64
-	count int
-}
-
-// Has reports whether id is in the set.
-func (s *IDSet) Has(id uint16) bool { return s.words != nil && s.words[id/64]&(1<<(id%64)) != 0 }
-
-// Len is the number of ids.
-func (s *IDSet) Len() int { return s.count }
-
-// Add puts id in the set.
-func (s *IDSet) Add(id uint16) {
-	if s.words == nil {
-		s.words = new([(math.MaxUint16 + 1) / 64]uint64)
-	}
-	if !s.Has(id) {
-		s.words[id/64] |= 1 << (id % 64)
-		s.count++
-	}
-}
-
-func (s *IDSet) remove(id uint16) bool {
-	had := s.Has(id)
-	if had {
-		s.words[id/64] &^= 1 << (id % 64)
-		s.count--
-	}
-	return had
-}
-
-// All yields the ids in rising order.
-func (s *IDSet) All() iter.Seq[uint16] {
-	return func(yield func(uint16) bool) {
-		for i := 0; s.words != nil && i < len(s.words); i++ {
-			for word := s.words[i]; word != 0; word &= word - 1 {
-				if !yield(uint16(i*64 + bits.TrailingZeros64(word))) {
-					return
-				}
-			}
-		}
-	}
-}
+import "mqtk/internal/packet"
 
 // Inbound is the receiving half of a session. The zero value is an empty session.
 type Inbound struct {
@@ -75,10 +24,13 @@ func (in *Inbound) Attempt() {
 
 // Connect starts a connection, on which the verdict was v.
 func (in *Inbound) Connect(sent *packet.Connect, v Verdict) {
-	in.version, in.unsure = sent.Version, v == Unknown
-	in.maxAlias, in.aliases = sent.Props.Number(packet.TopicAliasMaximum, 0), nil
+	in.version = sent.Version
+	in.unsure = v == Unknown
+	in.maxAlias = sent.Props.Number(packet.TopicAliasMaximum, 0)
+	in.aliases = nil
 	if !v.MayContinue() {
-		in.Held, in.Redeliveries = IDSet{}, nil
+		in.Held = IDSet{}
+		in.Redeliveries = nil
 	}
 }
 
@@ -113,7 +65,8 @@ func (in *Inbound) resolveAlias(p *packet.Publish) error {
 		}
 		in.aliases[alias] = append(in.aliases[alias][:0], p.Topic...)
 	default:
-		if p.Topic = in.aliases[alias]; p.Topic == nil {
+		p.Topic = in.aliases[alias]
+		if p.Topic == nil {
 			return packet.Errorf(packet.ProtocolError, "it used topic alias %d before giving it a topic", alias)
 		}
 	}

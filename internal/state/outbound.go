@@ -1,7 +1,6 @@
 package state
 
 import (
-	"cmp"
 	"iter"
 
 	"mqtk/internal/packet"
@@ -11,8 +10,6 @@ const (
 	// maxUnsent messages may wait for the window, so that it slides without
 	// waiting for the input.
 	maxUnsent = 2048
-	// leanProof is how many QoS 0 messages a lean sender confirms with one ping.
-	leanProof = 512
 	// maxBytes bounds the memory of unfinished messages. With flowOverhead it
 	// also keeps their number far below the 65,535 packet ids.
 	maxBytes = 4 << 20
@@ -72,7 +69,9 @@ func (o *Outbound) Restore(flows []Flow) {
 		saved := &flows[i]
 		f := o.enqueue(&saved.Message)
 		o.lastID = saved.ID - 1
-		f.ID, f.Step, f.Key = o.takeID(f), saved.Step, saved.Key
+		f.ID = o.takeID(f)
+		f.Step = saved.Step
+		f.Key = saved.Key
 		o.Tally.Accepted++
 	}
 }
@@ -100,35 +99,59 @@ func (o *Outbound) HasNew() bool { return o.added > o.saved }
 
 // MarkSaved notes that a store has the flows as they are now.
 func (o *Outbound) MarkSaved() {
-	o.saved, o.unsaved, o.mustSave, o.Refused = o.added, false, false, nil
+	o.saved = o.added
+	o.unsaved = false
+	o.mustSave = false
+	o.Refused = nil
 }
 
 // Connect starts a connection. Unfinished flows go first, in their order.
 func (o *Outbound) Connect(limits Limits) {
-	o.connected, o.limits, o.aliases = true, limits, nil
+	o.connected = true
+	o.limits = limits
+	o.aliases = nil
 }
 
 // Disconnect ends the connection, and rewinds to the first unfinished flow.
 func (o *Outbound) Disconnect() {
 	o.Tally.Doubtful += o.awaitingProof()
-	o.connected, o.inFlight, o.awaitPubrec, o.unproven, o.pings = false, 0, 0, 0, nil
-	o.next, o.unsent = o.flows.head, 0
+	o.connected = false
+	o.inFlight = 0
+	o.awaitPubrec = 0
+	o.unproven = 0
+	o.pings = nil
+
+	o.next = o.flows.head
+	o.unsent = 0
 	for f := o.flows.head; f != nil; f = f.next {
 		f.inFlight = false
 		o.unsent++
 	}
 }
 
-// Restart makes every unfinished message a new one, for a broker that has lost
-// the session. It returns how many had been sent, and so may arrive twice.
-func (o *Outbound) Restart() (sent int) {
-	for f := o.flows.head; f != nil; f = f.next {
+// Begun counts the unfinished messages that have been sent at least once.
+func (o *Outbound) Begun() int {
+	count := 0
+	for f := range o.Flows() {
 		if f.Step != Queued {
-			f.Step, o.unsaved, o.mustSave = Queued, true, true
-			sent++
+			count++
 		}
 	}
-	return sent
+	return count
+}
+
+// Restart makes every unfinished message a new one, for a broker that has lost
+// the session. It returns how many had been sent, and so may arrive twice.
+func (o *Outbound) Restart() int {
+	begun := o.Begun()
+	for f := range o.Flows() {
+		f.Step = Queued
+	}
+	if begun > 0 {
+		o.unsaved = true
+		o.mustSave = true
+	}
+	return begun
 }
 
 func (o *Outbound) mostUnsent() int {
@@ -162,14 +185,18 @@ func (o *Outbound) Add(dst []byte, m *packet.Message, key int64) ([]byte, error)
 	f := o.enqueue(m)
 	if m.QoS > 0 {
 		o.added++
-		f.ID, f.Key, f.number, o.unsaved = o.takeID(f), key, o.added, true
+		o.unsaved = true
+		f.ID = o.takeID(f)
+		f.Key = key
+		f.number = o.added
 	}
 	return dst, nil
 }
 
 func (o *Outbound) enqueue(m *packet.Message) *Flow {
 	f := o.flows.push(m)
-	if o.unsent++; o.next == nil {
+	o.unsent++
+	if o.next == nil {
 		o.next = f
 	}
 	return f
@@ -186,168 +213,6 @@ func (o *Outbound) takeID(f *Flow) uint16 {
 			return o.lastID
 		}
 	}
-}
-
-// Send appends every packet that the window lets go.
-func (o *Outbound) Send(dst []byte) []byte {
-	for f := o.next; f != nil && o.connected && o.halt == nil && o.mayGo(f); f = o.next {
-		if f.Step == AwaitPubcomp {
-			dst = o.appendPubrel(dst, f.ID, packet.Success)
-		} else if o.halt = o.limits.CheckMessage(&f.Message); o.halt == nil {
-			dst = o.appendPublish(dst, &f.Message, f.ID, f.Step != Queued)
-		} else {
-			break
-		}
-		o.next, o.unsent = f.next, o.unsent-1
-		o.mustSave = o.mustSave || f.number > o.saved
-		if f.QoS == 0 {
-			o.unproven++
-			o.flows.remove(f)
-			continue
-		}
-		if f.Step == Queued {
-			f.Step = SentStep(f.QoS)
-		}
-		if f.inFlight, o.inFlight = true, o.inFlight+1; f.Step == AwaitPubrec {
-			o.awaitPubrec++
-		}
-	}
-	return dst
-}
-
-func (o *Outbound) mayGo(f *Flow) bool {
-	switch {
-	case f.Step == AwaitPubcomp: // 5 [MQTT-3.3.4-8]
-		return true
-	case f.QoS < 2 && o.awaitPubrec > 0:
-		// It would overtake QoS 2 messages, which a broker may hold until PUBREL.
-		return false
-	}
-	return f.QoS == 0 || o.inFlight < o.limits.Window
-}
-
-func (o *Outbound) appendPublish(dst []byte, m *packet.Message, id uint16, dup bool) []byte {
-	if len(m.Props) > 0 {
-		if alias := m.Props.Number(packet.TopicAlias, 0); alias != 0 && o.knowsAlias(alias, m.Topic) {
-			short := *m
-			short.Topic = nil
-			return short.AppendPublish(dst, id, dup, o.limits.Version)
-		}
-	}
-	return m.AppendPublish(dst, id, dup, o.limits.Version)
-}
-
-// knowsAlias reports whether the broker already has the mapping, and notes that it now will.
-func (o *Outbound) knowsAlias(alias uint32, topic []byte) bool {
-	if o.aliases[alias] == string(topic) {
-		return true
-	}
-	if o.aliases == nil {
-		o.aliases = map[uint32]string{}
-	}
-	o.aliases[alias] = string(topic)
-	return false
-}
-
-func (o *Outbound) appendPubrel(dst []byte, id uint16, reason packet.Reason) []byte {
-	pubrel := packet.Ack{Kind: packet.PUBREL, ID: id, Reason: reason}
-	return pubrel.Append(dst, o.limits.Version)
-}
-
-// Acknowledge applies a PUBACK, PUBREC or PUBCOMP and appends the reply, if
-// there is one. moved reports that a flow took a step.
-func (o *Outbound) Acknowledge(dst []byte, ack *packet.Ack) (_ []byte, moved bool, err error) {
-	f, received := o.byID[ack.ID], ack.Kind == packet.PUBREC && !ack.Reason.Failed()
-	switch {
-	case f == nil || f.Step == Queued:
-		// Left over from an earlier connection or process. Let the broker finish it.
-		if received {
-			dst = o.appendPubrel(dst, ack.ID, packet.PacketIDNotFound)
-		}
-		return dst, false, nil
-	case received && f.QoS == 2:
-		// A repeat is normal: on resuming, mosquitto sends a PUBREC of its own
-		// accord, and another for the PUBLISH that is resent.
-		moved = f.Step == AwaitPubrec
-		o.advance(f, AwaitPubcomp)
-		o.mustSave = o.mustSave || moved
-		if f.inFlight { // or else Send gets to it, in order
-			dst = o.appendPubrel(dst, f.ID, packet.Success)
-		}
-		return dst, moved, nil
-	case ack.Kind == packet.PUBACK && f.QoS == 2:
-		// It has taken the message, so each resend would be another copy.
-		o.halt = cmp.Or(o.halt, packet.Errorf(packet.QoSNotSupported, "it answered a QoS 2 message with PUBACK, so it has no QoS 2"))
-	case ack.Kind != awaited[f.Step]:
-		return dst, false, packet.Errorf(packet.ProtocolError, "it sent %v for message %d, which is %v", ack.Kind, ack.ID, f.Step)
-	}
-	// PUBCOMP may say "not found" when an earlier one was lost with its connection.
-	if ack.Reason.Failed() && ack.Kind != packet.PUBCOMP {
-		o.Tally.Refused++
-		o.Refused = append(o.Refused, f.Clone())
-		if o.halt == nil {
-			o.halt = &RefusedError{ack.Kind, string(f.Topic), ack.Reason, ack.Props.Text(packet.ReasonString)}
-		}
-	} else {
-		if o.Tally.Confirmed++; o.OnConfirm != nil {
-			o.OnConfirm(&f.Message)
-		}
-	}
-	o.finish(f)
-	return dst, true, nil
-}
-
-var awaited = [...]packet.Type{AwaitPuback: packet.PUBACK, AwaitPubrec: packet.PUBREC, AwaitPubcomp: packet.PUBCOMP}
-
-func (o *Outbound) advance(f *Flow, to Step) {
-	if f.inFlight && f.Step == AwaitPubrec {
-		o.awaitPubrec--
-	}
-	f.Step, o.unsaved = to, true
-}
-
-func (o *Outbound) finish(f *Flow) {
-	o.advance(f, Done)
-	if f.inFlight {
-		o.inFlight--
-	} else if o.unsent--; o.next == f {
-		o.next = f.next
-	}
-	delete(o.byID, f.ID)
-	o.flows.remove(f)
-}
-
-// Ping appends a PINGREQ. Its answer shows that the broker read all that went before.
-func (o *Outbound) Ping(dst []byte) []byte {
-	o.pings, o.unproven = append(o.pings, o.unproven), 0
-	return (&packet.Pingreq{}).Append(dst, o.limits.Version)
-}
-
-// UnansweredPings counts those of this connection.
-func (o *Outbound) UnansweredPings() int { return len(o.pings) }
-
-// NeedsPing reports that QoS 0 messages await a ping to confirm them. finishing says that no more will be added.
-func (o *Outbound) NeedsPing(finishing bool) bool {
-	return o.unproven > 0 && (o.halt != nil || finishing && o.next == nil || o.Lean && o.unproven >= leanProof)
-}
-
-// Pong applies a PINGRESP, and reports whether it confirmed any message.
-func (o *Outbound) Pong() (moved bool) {
-	if len(o.pings) == 0 {
-		return false
-	}
-	proven := o.pings[0]
-	o.Tally.Confirmed += proven
-	o.pings = o.pings[:copy(o.pings, o.pings[1:])]
-	return proven > 0
-}
-
-func (o *Outbound) awaitingProof() int64 {
-	n := o.unproven
-	for _, sent := range o.pings {
-		n += sent
-	}
-	return n
 }
 
 // InFlight counts the QoS 1 and 2 messages that await the broker on this connection.
@@ -370,7 +235,3 @@ func (o *Outbound) StuckAtQoS2() bool {
 
 // Empty reports that no message is left to send or to wait for.
 func (o *Outbound) Empty() bool { return o.flows.head == nil && !o.Waiting() }
-
-// Halted returns the first [*RefusedError], [*LimitError] or sign that the broker has no QoS 2. After one, flows
-// in flight finish, and nothing more is sent.
-func (o *Outbound) Halted() error { return o.halt }

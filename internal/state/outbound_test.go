@@ -153,7 +153,9 @@ func TestAliasesStartAfreshOnEachConnection(t *testing.T) {
 }
 
 func TestSteadyFlowsAllocateNothing(t *testing.T) {
-	o, in, buf := connected(0, nil), &Inbound{}, make([]byte, 0, 256)
+	o := connected(0, nil)
+	in := &Inbound{}
+	buf := make([]byte, 0, 256)
 	p := &packet.Publish{Message: packet.Message{Topic: []byte("t"), Payload: make([]byte, 75), QoS: 2}, ID: 1}
 	allocations := testing.AllocsPerRun(100_000, func() {
 		_, _ = o.Add(buf, &p.Message, 0)

@@ -42,15 +42,15 @@ func mark(p *packet.Publish) uint16 {
 	return max(uint16(sum), 1)
 }
 
-func (e *Redeliveries) matches(p *packet.Publish) bool {
-	return e != nil && p.Dup && e.Attempts >= 2 && !e.ReusesIDs && int16(p.ID-e.LastID) <= 0 &&
-		e.Marks[int(p.ID)%len(e.Marks)] == mark(p)
+func (r *Redeliveries) matches(p *packet.Publish) bool {
+	return r != nil && p.Dup && r.Attempts >= 2 && !r.ReusesIDs && int16(p.ID-r.LastID) <= 0 &&
+		r.Marks[int(p.ID)%len(r.Marks)] == mark(p)
 }
 
 // watchIDs looks at every new message, whether or not it is then taken.
-func (e *Redeliveries) watchIDs(p *packet.Publish) {
-	if e != nil && !p.Dup && int16(p.ID-e.LastID) <= 0 {
-		e.ReusesIDs = true
+func (r *Redeliveries) watchIDs(p *packet.Publish) {
+	if r != nil && !p.Dup && int16(p.ID-r.LastID) <= 0 {
+		r.ReusesIDs = true
 	}
 }
 
@@ -59,19 +59,23 @@ func (e *Redeliveries) watchIDs(p *packet.Publish) {
 // With a backlog, mosquitto has far more in flight than any Receive Maximum. What
 // it may send again was either held when the connection went silent, or has been
 // held since. So twice the most that is held is enough.
-func (e *Redeliveries) remember(p *packet.Publish, held int) {
-	switch size := len(e.Marks); {
+func (r *Redeliveries) remember(p *packet.Publish, held int) {
+	switch size := len(r.Marks); {
 	case 2*held > size && size < widestRedeliveryWindow:
-		e.Marks, e.calm = append(e.Marks, e.Marks...), 0
+		r.Marks = append(r.Marks, r.Marks...)
+		r.calm = 0
 	case 4*held > size || size == RedeliveryWindow:
-		e.calm = 0
-	case e.calm < size:
-		e.calm++
+		r.calm = 0
+	case r.calm < size:
+		r.calm++
 	default: // each commit has to write them
-		for id := e.LastID; id != e.LastID-uint16(size/2); id-- {
-			e.Marks[int(id)%(size/2)] = e.Marks[int(id)%size]
+		for id := r.LastID; id != r.LastID-uint16(size/2); id-- {
+			r.Marks[int(id)%(size/2)] = r.Marks[int(id)%size]
 		}
-		e.Marks, e.calm = e.Marks[:size/2], 0
+		r.Marks = r.Marks[:size/2]
+		r.calm = 0
 	}
-	e.Marks[int(p.ID)%len(e.Marks)], e.LastID, e.Attempts = mark(p), p.ID, 0
+	r.Marks[int(p.ID)%len(r.Marks)] = mark(p)
+	r.LastID = p.ID
+	r.Attempts = 0
 }

@@ -16,8 +16,6 @@ const (
 	// So many connections in a row that confirm nothing mean that the broker
 	// hangs up on a message, which sending it again will not cure.
 	fruitlessLimit = 6
-	// A broker that answers pings but confirms nothing for this long never will.
-	stallAfter = time.Minute
 )
 
 // Retry decides when to connect again. The zero value is ready.
@@ -49,10 +47,12 @@ func (r *Retry) Ended(e Ending) {
 	if stable || e.Moved {
 		r.attempts = 0
 	}
-	if r.quickCloses++; stable {
+	r.quickCloses++
+	if stable {
 		r.quickCloses = 0
 	}
-	if r.fruitless++; e.Moved || !e.Waiting || stable && !e.InFlight {
+	r.fruitless++
+	if e.Moved || !e.Waiting || stable && !e.InFlight {
 		r.fruitless = 0
 	}
 }
@@ -63,12 +63,11 @@ func (r *Retry) Flapping() bool { return r.quickCloses >= flappingAfter && !r.Re
 // Repeated reports that more than one connection in a row ended on the same message.
 func (r *Retry) Repeated() bool { return r.fruitless > 1 }
 
+// HangUps counts the connections in a row that ended on a message, and confirmed nothing.
+func (r *Retry) HangUps() int { return r.fruitless }
+
 // Hopeless reports that sending the same messages once more would be of no use.
 func (r *Retry) Hopeless() bool { return r.fruitless >= fruitlessLimit }
-
-// Stalled reports whether so many answered pings, with no confirmation among
-// them, mean that the broker ignores a request.
-func (l *Limits) Stalled(pongs int) bool { return time.Duration(pongs-1)*l.KeepAlive >= stallAfter }
 
 // MayHeal reports whether trying again can help after a CONNACK or DISCONNECT with reason r.
 func MayHeal(t packet.Type, r packet.Reason) bool {

@@ -49,7 +49,9 @@ func TestAnnouncedLimits(t *testing.T) {
 		{number(packet.SubscriptionIDAvailable, 0), 0, packet.SubscriptionIDsNotServed},
 	} {
 		limits := Negotiate(&packet.Connect{Version: packet.V5}, &packet.Connack{Props: c.props}, 0)
-		if publish, subscribe := limitOf(limits.CheckMessage(&m)), limitOf(limits.CheckSubscribe(&s)); publish != c.publish || subscribe != c.subscribe {
+		publish := limitOf(limits.CheckMessage(&m))
+		subscribe := limitOf(limits.CheckSubscribe(&s))
+		if publish != c.publish || subscribe != c.subscribe {
 			t.Errorf("%+v: got %v and %v", c, publish, subscribe)
 		}
 	}
@@ -120,10 +122,12 @@ func TestPauseDoublesToSixteenSeconds(t *testing.T) {
 	if want := []time.Duration{100, 200, 400, 800, 1600, 3200, 6400, 12800, 16000}; !slices.Equal(slices.Compact(got), want) {
 		t.Fatal(got)
 	}
-	if r.Ended(Ending{Lasted: time.Second}); r.Pause(1) != 8*time.Second {
+	r.Ended(Ending{Lasted: time.Second})
+	if r.Pause(1) != 8*time.Second {
 		t.Fatal("a quick close must not start the back-off again")
 	}
-	if r.Ended(Ending{Lasted: time.Minute}); r.Pause(0) != firstPause {
+	r.Ended(Ending{Lasted: time.Minute})
+	if r.Pause(0) != firstPause {
 		t.Fatal("a lasting connection must start the back-off again")
 	}
 }
@@ -147,7 +151,7 @@ func TestHeldIDUnderEachVerdict(t *testing.T) {
 	}
 }
 
-func TestEchoNeedsEverySign(t *testing.T) {
+func TestRedeliveryNeedsEverySign(t *testing.T) {
 	message := func(id uint16, payload string, dup bool) *packet.Publish {
 		return &packet.Publish{Message: packet.Message{Topic: []byte("t"), Payload: []byte(payload), QoS: 2}, ID: id, Dup: dup}
 	}
@@ -157,7 +161,7 @@ func TestEchoNeedsEverySign(t *testing.T) {
 		next     *packet.Publish
 		fresh    bool
 	}{
-		"echo":                 {[]uint16{65535, 1, 2}, 2, message(1, "on", true), false},
+		"redelivery":           {[]uint16{65535, 1, 2}, 2, message(1, "on", true), false},
 		"first sending":        {[]uint16{1, 2}, 2, message(1, "on", false), true},
 		"other payload":        {[]uint16{1, 2}, 2, message(1, "off", true), true},
 		"other id":             {[]uint16{1, 2}, 2, message(1+RedeliveryWindow, "on", true), true},
@@ -197,23 +201,23 @@ func TestRedeliveriesCoverAllThatWasInFlight(t *testing.T) {
 		}
 		return ids
 	}
-	wantEchoes := func(ids []uint16) {
+	wantRedeliveries := func(ids []uint16) {
 		t.Helper()
 		in.Attempt()
 		in.Attempt()
 		for _, id := range ids {
 			if fresh, _ := in.Receive(publish(id, true)); fresh {
-				t.Fatalf("with %d marks, the echo of %d counts as new", len(in.Redeliveries.Marks), id)
+				t.Fatalf("with %d marks, the redelivery of %d counts as new", len(in.Redeliveries.Marks), id)
 			}
 		}
 		if fresh, _ := in.Receive(publish(next+1, true)); !fresh {
-			t.Fatalf("with %d marks, the next message counts as an echo", len(in.Redeliveries.Marks))
+			t.Fatalf("with %d marks, the next message counts as a redelivery", len(in.Redeliveries.Marks))
 		}
 	}
-	wantEchoes(append(deliver(3000), deliver(3000)...))
-	wantEchoes(deliver(30_000))
+	wantRedeliveries(append(deliver(3000), deliver(3000)...))
+	wantRedeliveries(deliver(30_000))
 	for range 400 {
-		wantEchoes(append(deliver(100), deliver(100)...))
+		wantRedeliveries(append(deliver(100), deliver(100)...))
 	}
 	if len(in.Redeliveries.Marks) != RedeliveryWindow {
 		t.Errorf("after a long calm there are %d marks", len(in.Redeliveries.Marks))
@@ -233,7 +237,8 @@ func TestInboundAliases(t *testing.T) {
 	in.Connect(sent, New)
 	got := []string{receive("a", 1), receive("", 1), receive("b", 1), receive("", 1), receive("", 2), receive("c", 3)}
 	in.Connect(sent, Resumed)
-	if got = append(got, receive("", 1)); !slices.Equal(got, []string{"a", "a", "b", "b", "error", "error", "error"}) {
+	got = append(got, receive("", 1))
+	if !slices.Equal(got, []string{"a", "a", "b", "b", "error", "error", "error"}) {
 		t.Fatal(got)
 	}
 }

@@ -14,110 +14,230 @@ type Subscription struct {
 	Granted   byte // the QoS, once confirmed
 	// Established is one from an earlier run, which a refusal that may pass must not remove.
 	Established bool
-
-	asked bool // in the SUBSCRIBE that is unanswered
 }
 
 // Subscriptions brings the broker's subscriptions in line with those wanted.
+// Its requests take their packet ids and limits from an [Outbound].
 type Subscriptions struct {
 	Wanted []Subscription
 	// Unwanted has the filters whose removal the broker has not confirmed.
 	Unwanted                         []string
 	SubscribeProps, UnsubscribeProps packet.Properties
 
-	subscribeID, unsubscribeID uint16 // of the unanswered requests, or 0
+	unanswered map[uint16]request
+	refusals   map[string]*RefusedError // of the latest request for a filter
 }
 
-// Connect appends the requests that a connection with verdict v needs. They
-// take their packet ids from out.
+// request is a SUBSCRIBE or UNSUBSCRIBE that awaits its answer.
+type request struct {
+	answer  packet.Type
+	filters []string
+}
+
+// Connect appends the requests that a connection with verdict v needs.
 func (s *Subscriptions) Connect(dst []byte, v Verdict, out *Outbound) ([]byte, error) {
-	s.answered(&s.subscribeID, out)
-	s.answered(&s.unsubscribeID, out)
-	request := packet.Subscribe{Props: s.SubscribeProps}
+	for id := range s.unanswered {
+		s.forget(id, out)
+	}
+	var asking []packet.Subscription
 	for i := range s.Wanted {
-		// Asking again for a subscription that survived would repeat its retained messages.
-		w := &s.Wanted[i]
-		w.Confirmed = w.Confirmed && v.MayContinue()
-		if w.asked = !w.Confirmed || v == Unknown; w.asked {
-			ask := w.Subscription
-			if w.Confirmed {
-				ask.RetainHandling = max(ask.RetainHandling, packet.RetainIfNew)
-			}
-			request.Subscriptions = append(request.Subscriptions, ask)
+		wanted := &s.Wanted[i]
+		wanted.Confirmed = wanted.Confirmed && v.MayContinue()
+		switch {
+		case !wanted.Confirmed:
+			asking = append(asking, wanted.Subscription)
+		case v == Unknown:
+			// Asking in the usual way for a subscription that survived would repeat its retained messages.
+			again := wanted.Subscription
+			again.RetainHandling = max(again.RetainHandling, packet.RetainIfNew)
+			asking = append(asking, again)
 		}
 	}
-	if len(request.Subscriptions) > 0 {
-		if err := out.limits.CheckSubscribe(&request); err != nil {
-			if limit, ok := errors.AsType[*LimitError](err); ok {
-				s.Wanted = slices.DeleteFunc(s.Wanted, func(w Subscription) bool { return w.Filter == limit.Topic && !w.Established })
-			}
-			return dst, err
+
+	if err := s.check(asking, out); err != nil {
+		if limit, ok := errors.AsType[*LimitError](err); ok {
+			s.giveUp(limit.Topic)
 		}
-		s.subscribeID = out.takeID(nil)
-		request.ID = s.subscribeID
-		dst = request.Append(dst, out.limits.Version)
+		return dst, err
 	}
-	if len(s.Unwanted) > 0 {
-		s.unsubscribeID = out.takeID(nil)
-		removal := packet.Unsubscribe{ID: s.unsubscribeID, Props: s.UnsubscribeProps, Filters: s.Unwanted}
-		dst = removal.Append(dst, out.limits.Version)
-	}
-	return dst, nil
+	dst = s.appendSubscribe(dst, asking, out)
+	return s.appendUnsubscribe(dst, s.Unwanted, out), nil
 }
 
-func (s *Subscriptions) answered(id *uint16, out *Outbound) {
-	delete(out.byID, *id)
-	*id = 0
+// Subscribe adds to the wanted subscriptions, and appends the request if out is
+// connected. It asks even for one that is in place, which brings its retained messages again.
+func (s *Subscriptions) Subscribe(dst []byte, asking []packet.Subscription, out *Outbound) ([]byte, error) {
+	if err := s.check(asking, out); err != nil {
+		return dst, err
+	}
+	for _, subscription := range asking {
+		delete(s.refusals, subscription.Filter)
+		s.Unwanted = without(s.Unwanted, subscription.Filter)
+		wanted := s.find(subscription.Filter)
+		if wanted == nil {
+			s.Wanted = append(s.Wanted, Subscription{Subscription: subscription})
+		} else {
+			wanted.Subscription = subscription
+			wanted.Confirmed = false
+		}
+	}
+	return s.appendSubscribe(dst, asking, out), nil
+}
+
+// Unsubscribe makes filters unwanted, and appends the request if out is connected.
+func (s *Subscriptions) Unsubscribe(dst []byte, filters []string, out *Outbound) []byte {
+	for _, filter := range filters {
+		delete(s.refusals, filter)
+		s.remove(filter)
+		if !slices.Contains(s.Unwanted, filter) {
+			s.Unwanted = append(s.Unwanted, filter)
+		}
+	}
+	return s.appendUnsubscribe(dst, filters, out)
+}
+
+func (s *Subscriptions) check(asking []packet.Subscription, out *Outbound) error {
+	if len(asking) == 0 {
+		return nil
+	}
+	return out.limits.CheckSubscribe(&packet.Subscribe{Props: s.SubscribeProps, Subscriptions: asking})
+}
+
+func (s *Subscriptions) appendSubscribe(dst []byte, asking []packet.Subscription, out *Outbound) []byte {
+	if len(asking) == 0 || !out.connected {
+		return dst
+	}
+	filters := make([]string, len(asking))
+	for i, subscription := range asking {
+		filters[i] = subscription.Filter
+	}
+	id := s.await(request{packet.SUBACK, filters}, out)
+	subscribe := packet.Subscribe{ID: id, Props: s.SubscribeProps, Subscriptions: asking}
+	return subscribe.Append(dst, out.limits.Version)
+}
+
+func (s *Subscriptions) appendUnsubscribe(dst []byte, filters []string, out *Outbound) []byte {
+	if len(filters) == 0 || !out.connected {
+		return dst
+	}
+	id := s.await(request{packet.UNSUBACK, slices.Clone(filters)}, out)
+	unsubscribe := packet.Unsubscribe{ID: id, Props: s.UnsubscribeProps, Filters: filters}
+	return unsubscribe.Append(dst, out.limits.Version)
+}
+
+// await gives a request its packet id.
+func (s *Subscriptions) await(r request, out *Outbound) uint16 {
+	if s.unanswered == nil {
+		s.unanswered = map[uint16]request{}
+	}
+	id := out.takeID(nil)
+	s.unanswered[id] = r
+	return id
+}
+
+func (s *Subscriptions) forget(id uint16, out *Outbound) {
+	delete(out.byID, id)
+	delete(s.unanswered, id)
 }
 
 // Settled reports that the broker has answered every request.
-func (s *Subscriptions) Settled() bool { return s.subscribeID == 0 && s.unsubscribeID == 0 }
+func (s *Subscriptions) Settled() bool { return len(s.unanswered) == 0 }
+
+// Answer returns what the broker said to the latest request for a filter:
+// the QoS that it granted, or a [*RefusedError].
+func (s *Subscriptions) Answer(filter string) (granted byte, err error) {
+	if refusal := s.refusals[filter]; refusal != nil {
+		return 0, refusal
+	}
+	if wanted := s.find(filter); wanted != nil {
+		return wanted.Granted, nil
+	}
+	return 0, nil
+}
 
 // Acknowledge applies a SUBACK or UNSUBACK. A new filter that was refused is
 // given up, and the first refusal is returned as a [*RefusedError].
-func (s *Subscriptions) Acknowledge(ack *packet.Suback, out *Outbound) (refusal error) {
-	id, asked := &s.unsubscribeID, len(s.Unwanted)
-	if ack.Kind == packet.SUBACK {
-		id, asked = &s.subscribeID, 0
-		for _, w := range s.Wanted {
-			if w.asked {
-				asked++
-			}
-		}
-	}
+func (s *Subscriptions) Acknowledge(ack *packet.Suback, out *Outbound) error {
+	asked := s.unanswered[ack.ID]
+	hasCodes := len(ack.Reasons) > 0 // an UNSUBACK of 3.x has none
 	switch {
-	case ack.ID != *id:
+	case asked.answer != ack.Kind:
 		return packet.Errorf(packet.ProtocolError, "it sent a %v with id %d, which answers no request", ack.Kind, ack.ID)
-	case len(ack.Reasons) != asked && len(ack.Reasons) > 0:
-		return packet.Errorf(packet.ProtocolError, "its %v has %d codes for %d filters", ack.Kind, len(ack.Reasons), asked)
+	case hasCodes && len(ack.Reasons) != len(asked.filters):
+		return packet.Errorf(packet.ProtocolError, "its %v has %d codes for %d filters", ack.Kind, len(ack.Reasons), len(asked.filters))
 	}
-	s.answered(id, out)
-	refused := func(filter string, r packet.Reason) bool {
-		if r.Failed() && refusal == nil {
-			refusal = &RefusedError{ack.Kind, filter, r, ack.Props.Text(packet.ReasonString)}
+	s.forget(ack.ID, out)
+
+	var firstRefusal error
+	for i, filter := range asked.filters {
+		reason := packet.Success
+		if hasCodes {
+			reason = ack.Reasons[i]
 		}
-		return r.Failed()
-	}
-	if ack.Kind == packet.UNSUBACK {
-		for i, r := range ack.Reasons {
-			refused(s.Unwanted[i], r)
+		if ack.Kind == packet.SUBACK {
+			s.applyGrant(filter, reason)
+		} else {
+			s.Unwanted = without(s.Unwanted, filter)
 		}
-		s.Unwanted = nil
-		return refusal
-	}
-	var kept []Subscription
-	reasons := ack.Reasons
-	for _, w := range s.Wanted {
-		if w.asked {
-			r := reasons[0]
-			if reasons, w.asked = reasons[1:], false; !refused(w.Filter, r) {
-				w.Confirmed, w.Granted = true, byte(r)
-			} else if w.Confirmed = false; !w.Established {
-				continue
-			}
+		if !reason.Failed() {
+			continue
 		}
-		kept = append(kept, w)
+		refusal := &RefusedError{ack.Kind, filter, reason, ack.Props.Text(packet.ReasonString)}
+		if s.refusals == nil {
+			s.refusals = map[string]*RefusedError{}
+		}
+		s.refusals[filter] = refusal
+		if firstRefusal == nil {
+			firstRefusal = refusal
+		}
 	}
-	s.Wanted = kept
-	return refusal
+	return firstRefusal
+}
+
+func (s *Subscriptions) applyGrant(filter string, reason packet.Reason) {
+	if reason.Failed() {
+		s.giveUp(filter)
+	}
+	if wanted := s.find(filter); wanted != nil {
+		wanted.Confirmed = !reason.Failed()
+		if wanted.Confirmed {
+			wanted.Granted = byte(reason)
+		}
+	}
+}
+
+// giveUp removes a subscription that cannot be had, unless an earlier run had it.
+func (s *Subscriptions) giveUp(filter string) {
+	if wanted := s.find(filter); wanted != nil && !wanted.Established {
+		s.remove(filter)
+	}
+}
+
+func (s *Subscriptions) index(filter string) int {
+	for i := range s.Wanted {
+		if s.Wanted[i].Filter == filter {
+			return i
+		}
+	}
+	return -1
+}
+
+func (s *Subscriptions) find(filter string) *Subscription {
+	if i := s.index(filter); i >= 0 {
+		return &s.Wanted[i]
+	}
+	return nil
+}
+
+func (s *Subscriptions) remove(filter string) {
+	if i := s.index(filter); i >= 0 {
+		s.Wanted = slices.Delete(s.Wanted, i, i+1)
+	}
+}
+
+func without(filters []string, filter string) []string {
+	if i := slices.Index(filters, filter); i >= 0 {
+		return slices.Delete(filters, i, i+1)
+	}
+	return filters
 }

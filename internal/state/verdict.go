@@ -69,7 +69,8 @@ func (b Belief) ExpiresAt() (time.Time, bool) {
 // AfterLook is the belief after a connection that only found the verdict v.
 func (b Belief) AfterLook(v Verdict, expiry uint32, now time.Time) Belief {
 	if v.Mismatch() {
-		b.Unsure, b.Unsettled = false, v
+		b.Unsure = false
+		b.Unsettled = v
 		return b
 	}
 	return Belief{Held: true, LastSeen: now, Expiry: expiry, Unsure: b.Unsure && v != New}

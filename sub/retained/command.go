@@ -1,4 +1,5 @@
-package sub
+// Package retained is the commands that list and clear retained messages.
+package retained
 
 import (
 	"context"
@@ -11,21 +12,25 @@ import (
 	"mqtk/internal/exit"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
+	"mqtk/internal/render"
 )
 
-// retainedJob is one use of retained list or retained clear.
-type retainedJob struct {
+// job is one use of retained list or retained clear.
+type job struct {
 	streams *output.Streams
 	client  client.Options
 	filters []string
 	idle    time.Duration // 0 scales it to the round trip
 
-	json, yes, dryRun bool
+	formats     render.Options
+	yes, dryRun bool
+
+	maxQoS byte // of the broker, once it is known
 }
 
-// RetainedCommand returns mqtk retained.
-func RetainedCommand(streams *output.Streams) *cli.Command {
-	j := &retainedJob{streams: streams}
+// Command returns mqtk retained.
+func Command(streams *output.Streams) *cli.Command {
+	j := &job{streams: streams, formats: render.Options{Verbose: true, Exact: true}}
 	backup := cli.Example{Purpose: "copy them to another broker", Line: "mqtk retained list -h old --json | mqtk pub -h new --json"}
 	remove := cli.Example{Purpose: "remove what a retired device left behind", Line: "mqtk retained clear 'plant/pump7/#'"}
 	return &cli.Command{
@@ -40,14 +45,14 @@ func RetainedCommand(streams *output.Streams) *cli.Command {
 				About:    "The filter defaults to #, which leaves out topics that start with $. A terminal gets a tree, and a pipe a topic and its payload on each line.",
 				Examples: []cli.Example{{Purpose: "what does the broker hold?", Line: "mqtk retained list -h broker"}, backup},
 				Args:     "[FILTER...]",
-			}),
+			}, slices.Concat(j.formats.QueryFlags(), j.formats.DecodeFlags())...),
 			j.describe(j.clear, &cli.Command{
 				Name:     "clear",
 				Guesses:  []string{"rm", "remove", "delete", "del"},
 				Summary:  "show retained messages, ask, and remove them",
 				About:    "Afterwards it looks again. The exit code is 4 if any is still there.",
 				Examples: []cli.Example{remove, {Purpose: "in a script, keeping a copy", Line: "mqtk retained clear 'test/#' --yes --json > removed.jsonl"}},
-				Args:     retainedNeedsFilter,
+				Args:     needsFilter,
 			},
 				&cli.Flag{Name: "yes", Short: "y", Set: cli.Switch(&j.yes), Help: "remove them without asking"},
 				&cli.Flag{Name: "dry-run", Set: cli.Switch(&j.dryRun), Help: "only show them"},
@@ -56,23 +61,28 @@ func RetainedCommand(streams *output.Streams) *cli.Command {
 	}
 }
 
-const retainedNeedsFilter = "FILTER..."
+const needsFilter = "FILTER..."
 
 // describe gives a subcommand the flags and checks that both have.
-func (j *retainedJob) describe(run func(context.Context) error, c *cli.Command, own ...*cli.Flag) *cli.Command {
+func (j *job) describe(run func(context.Context) error, c *cli.Command, own ...*cli.Flag) *cli.Command {
 	connection := connect.NewThrowaway()
-	c.Groups = slices.Concat([]cli.Group{{Title: "Flags", Flags: append(own,
-		&cli.Flag{Name: "json", Set: cli.Switch(&j.json), Help: "one line for each message, which pub --json restores exactly"},
-		&cli.Flag{Name: "idle", Arg: "D", Set: cli.PositiveDuration(&j.idle), Help: "the quiet that ends the list (200ms and 4 round trips)"},
-	)}}, connection.Groups())
+	json := &cli.Flag{Name: "json", Set: cli.Switch(&j.formats.JSON), Help: "one line for each message, which pub --json restores exactly"}
+	idle := &cli.Flag{Name: "idle", Arg: "D", Set: cli.PositiveDuration(&j.idle), Help: "the quiet that ends the list (200ms and 4 round trips)"}
+	flags := slices.Concat([]*cli.Flag{json}, own, []*cli.Flag{idle})
+	c.Groups = slices.Concat([]cli.Group{{Title: "Flags", Flags: flags}}, connection.Groups())
 	c.Run = func(ctx context.Context, call *cli.Call) (err error) {
-		if len(call.Args) == 0 && c.Args == retainedNeedsFilter {
+		if len(call.Args) == 0 && c.Args == needsFilter {
 			return exit.Usage.Errorf("no filter is named").WithHint("name what to remove, as in: mqtk retained clear 'test/#'")
 		}
-		if j.filters, err = connect.ThrowawayFilters(call.Args); err != nil {
+		if err := j.formats.Check(j.streams); err != nil {
 			return err
 		}
-		if j.client, err = connection.Options(call, j.streams, connect.SenderReconnect); err != nil {
+		j.filters, err = connect.ThrowawayFilters(call.Args)
+		if err != nil {
+			return err
+		}
+		j.client, err = connection.Options(call, j.streams, connect.SenderReconnect)
+		if err != nil {
 			return err
 		}
 		if err := run(ctx); err != nil {
@@ -83,7 +93,7 @@ func (j *retainedJob) describe(run func(context.Context) error, c *cli.Command, 
 	return c
 }
 
-func (j *retainedJob) list(ctx context.Context) error {
+func (j *job) list(ctx context.Context) error {
 	found, err := j.findAndShow(ctx)
 	if err == nil {
 		found.close()

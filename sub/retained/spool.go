@@ -1,4 +1,4 @@
-package sub
+package retained
 
 import (
 	"bytes"
@@ -10,39 +10,42 @@ import (
 	"mqtk/internal/packet"
 )
 
-const retainedInMemory = 1 << 20
+const mostInMemory = 1 << 20
 
-// retainedSpool keeps messages in order, in a temporary file once they are many.
+// spool keeps messages in order, in a temporary file once they are many.
 // It stands between the broker, which does not wait, and a reader of stdout, which may.
-type retainedSpool struct {
+type spool struct {
 	file    *os.File
 	written int64
 	tail    []byte
 }
 
-func retainedSpoolFailure(err error) error {
+func spoolFailure(err error) error {
 	return exit.Failure.Errorf("cannot keep the messages in a temporary file: %w", err).WithHint("set TMPDIR to a directory with room")
 }
 
-func (s *retainedSpool) add(m *packet.Message) (err error) {
-	if s.tail = m.AppendPublish(s.tail, 1, false, packet.V5); len(s.tail) < retainedInMemory {
+func (s *spool) add(m *packet.Message) (err error) {
+	s.tail = m.AppendPublish(s.tail, 1, false, packet.V5)
+	if len(s.tail) < mostInMemory {
 		return nil
 	}
 	if s.file == nil {
-		if s.file, err = os.CreateTemp("", "mqtk-retained-"); err != nil {
-			return retainedSpoolFailure(err)
+		s.file, err = os.CreateTemp("", "mqtk-retained-")
+		if err != nil {
+			return spoolFailure(err)
 		}
 		_ = os.Remove(s.file.Name()) // so that a kill leaves nothing, where the system allows it
 	}
 	if _, err := s.file.Write(s.tail); err != nil {
-		return retainedSpoolFailure(err)
+		return spoolFailure(err)
 	}
-	s.written, s.tail = s.written+int64(len(s.tail)), s.tail[:0]
+	s.written += int64(len(s.tail))
+	s.tail = s.tail[:0]
 	return nil
 }
 
 // each gives visit every message, which is valid only during the call.
-func (s *retainedSpool) each(visit func(*packet.Message) error) error {
+func (s *spool) each(visit func(*packet.Message) error) error {
 	packets := packet.NewReader(io.MultiReader(io.NewSectionReader(s.file, 0, s.written), bytes.NewReader(s.tail)), packet.V5)
 	for {
 		p, err := packets.Read()
@@ -51,7 +54,7 @@ func (s *retainedSpool) each(visit func(*packet.Message) error) error {
 		}
 		publish, ok := p.(*packet.Publish)
 		if !ok {
-			return retainedSpoolFailure(err)
+			return spoolFailure(err)
 		}
 		if err := visit(&publish.Message); err != nil {
 			return err
@@ -59,7 +62,7 @@ func (s *retainedSpool) each(visit func(*packet.Message) error) error {
 	}
 }
 
-func (s *retainedSpool) close() {
+func (s *spool) close() {
 	if s.file != nil {
 		_ = s.file.Close()
 		_ = os.Remove(s.file.Name())

@@ -1,4 +1,4 @@
-package sub
+package retained
 
 import (
 	"bufio"
@@ -16,9 +16,9 @@ import (
 	"mqtk/internal/state"
 )
 
-func retainedCount(n int) string { return output.Count(n, "retained message") }
+func countMessages(n int) string { return output.Count(n, "retained message") }
 
-func (j *retainedJob) clear(ctx context.Context) error {
+func (j *job) clear(ctx context.Context) error {
 	shown, err := j.findAndShow(ctx)
 	switch {
 	case j.dryRun && output.IsClosedPipe(err):
@@ -32,7 +32,7 @@ func (j *retainedJob) clear(ctx context.Context) error {
 	case shown.count == 0:
 		return nil
 	case j.dryRun:
-		j.streams.Note("would remove " + retainedCount(shown.count))
+		j.streams.Note("would remove " + countMessages(shown.count))
 		return nil
 	case !j.yes:
 		if err := j.confirm(ctx, shown.count); err != nil {
@@ -42,21 +42,21 @@ func (j *retainedJob) clear(ctx context.Context) error {
 	err = j.erase(ctx, shown)
 	refusal, refused := errors.AsType[*state.RefusedError](err)
 	if err != nil && !refused {
-		return retainedUnfinished(err)
+		return unfinished(err)
 	}
 	return j.lookAgain(ctx, shown, refusal)
 }
 
-func retainedUnfinished(err error) error {
+func unfinished(err error) error {
 	failure := explain.Failure(err)
 	return failure.Code.Errorf("%w; some may be removed and some not", failure.Err).WithHint(cmp.Or(failure.Hint, "mqtk retained list shows what is left"))
 }
 
-func (j *retainedJob) confirm(ctx context.Context, count int) error {
+func (j *job) confirm(ctx context.Context, count int) error {
 	if !j.streams.Interactive || !j.streams.Err.Terminal {
-		return exit.Usage.Errorf("nothing was removed: there is no terminal to confirm the removal of %s on", retainedCount(count)).WithHint("add --yes")
+		return exit.Usage.Errorf("nothing was removed: there is no terminal to confirm the removal of %s on", countMessages(count)).WithHint("add --yes")
 	}
-	fmt.Fprintf(j.streams.Err, "Remove %s from %s? [y/N] ", retainedCount(count), output.Escape(j.client.Broker.String()))
+	fmt.Fprintf(j.streams.Err, "Remove %s from %s? [y/N] ", countMessages(count), output.Escape(j.client.Broker.String()))
 	typed := make(chan string, 1)
 	go func() { // the read cannot be cancelled
 		line, _ := bufio.NewReader(j.streams.In).ReadString('\n')
@@ -78,36 +78,37 @@ func (j *retainedJob) confirm(ctx context.Context, count int) error {
 }
 
 // erase publishes an empty retained message to each topic that was shown.
-func (j *retainedJob) erase(ctx context.Context, shown *retainedCensus) error {
+func (j *job) erase(ctx context.Context, shown *listing) error {
 	opts := j.client
 	opts.Notify = (&explain.Narrator{Streams: j.streams}).Notify
 	c, err := client.Connect(ctx, opts)
 	if err != nil {
 		return err
 	}
-	defer c.Close()
-	defer context.AfterFunc(ctx, func() { _ = c.Close() })() // Publish may be waiting for the broker
-	err = shown.spool.each(func(m *packet.Message) error {
-		return c.Publish(&packet.Message{Topic: m.Topic, QoS: min(1, shown.limits.MaxQoS), Retain: true})
+	qos := min(1, j.maxQoS)
+	return c.PublishFrom(ctx, func() error {
+		return shown.spool.each(func(m *packet.Message) error {
+			removal := packet.Message{Topic: m.Topic, QoS: qos, Retain: true}
+			return cmp.Or(c.Publish(&removal), context.Cause(ctx))
+		})
 	})
-	if err == nil {
-		err = c.Flush(ctx)
-	}
-	return cmp.Or(context.Cause(ctx), err)
 }
 
 // lookAgain judges the removal, since a broker under 3.x confirms one that it denies. refusal may be nil.
-func (j *retainedJob) lookAgain(ctx context.Context, shown *retainedCensus, refusal *state.RefusedError) error {
-	left, link, err := j.find(ctx, false)
+func (j *job) lookAgain(ctx context.Context, shown *listing, refusal *state.RefusedError) error {
+	left, f, err := j.find(ctx, false)
 	if err != nil {
-		return retainedUnfinished(err)
+		return unfinished(err)
 	}
-	link.close()
+	f.close()
 	defer left.close()
-	kept, example := 0, ""
+
+	var kept int
+	var example string
 	err = left.spool.each(func(m *packet.Message) error {
 		if shown.has(m.Topic) {
-			if kept++; kept == 1 {
+			kept++
+			if kept == 1 {
 				example = string(m.Topic)
 			}
 		}
@@ -116,17 +117,18 @@ func (j *retainedJob) lookAgain(ctx context.Context, shown *retainedCensus, refu
 	if left.doubtful {
 		j.streams.Warn(left.doubt())
 	}
-	switch still := fmt.Sprintf("%d of %s still there", kept, retainedCount(shown.count)); {
+	still := fmt.Sprintf("%d of %s still there", kept, countMessages(shown.count))
+	switch {
 	case err != nil:
-		return retainedUnfinished(err)
+		return unfinished(err)
 	case refusal != nil:
 		return explain.Failure(fmt.Errorf("%w; stopped with %s", refusal, still))
 	case kept > 0:
 		return exit.Refused.Errorf("%s, such as %q", still, example).
 			WithHint("check that the broker's access rules let this user write there, and that no client publishes it anew")
 	case left.count > 0:
-		j.streams.Warn(fmt.Sprintf("left %s that had not been shown", retainedCount(left.count)), "run the command again")
+		j.streams.Warn(fmt.Sprintf("left %s that had not been shown", countMessages(left.count)), "run the command again")
 	}
-	j.streams.Note("removed " + retainedCount(shown.count))
+	j.streams.Note("removed " + countMessages(shown.count))
 	return nil
 }

@@ -1,0 +1,75 @@
+package client
+
+import (
+	"errors"
+	"math"
+	"time"
+
+	"mqtk/internal/state"
+)
+
+// Forever is the [Policy.Reconnect] of a client that never gives up.
+const Forever = time.Duration(math.MaxInt64)
+
+// Policy says which failures are tried again, for how long, and whether a
+// refusal ends the client. The zero value tries nothing again. A failure that
+// cannot heal, such as a wrong password, ends the client under every policy.
+type Policy struct {
+	// Connect is how long to keep trying for the first connection, and Reconnect for a later one.
+	Connect, Reconnect time.Duration
+	// HangUps, if set, is how often in a row the broker may close on a message before the
+	// client gives up. Until then each such close gets a new attempt, whatever Reconnect is.
+	HangUps int
+	// OutlastRefusals keeps the client going when the broker refuses a message or a filter.
+	OutlastRefusals bool
+	// Until, while it is open, lifts every limit above: the client tries for ever,
+	// and outlasts refusals. Closing it brings one more attempt at once.
+	Until <-chan struct{}
+}
+
+// persists reports that Until is open.
+func (p *Policy) persists() bool {
+	if p.Until == nil {
+		return false
+	}
+	select {
+	case <-p.Until:
+		return false
+	default:
+		return true
+	}
+}
+
+func (p *Policy) outlastsRefusals() bool { return p.OutlastRefusals || p.persists() }
+
+// hopeless reports that the broker has hung up on a message too often.
+func (p *Policy) hopeless(retry *state.Retry) bool {
+	switch {
+	case p.persists():
+		return false
+	case p.HangUps > 0:
+		return retry.HangUps() >= p.HangUps
+	}
+	return retry.Hopeless()
+}
+
+// reconnects reports whether a connection that ended with cause gets a successor.
+func (p *Policy) reconnects(cause error, retry *state.Retry) bool {
+	hungUp := p.HangUps > 0 && retry.HangUps() > 0 && !isSilence(cause)
+	return MayHeal(cause) && (p.Reconnect > 0 || p.persists() || hungUp)
+}
+
+func isSilence(err error) bool {
+	_, silent := errors.AsType[*SilentError](err)
+	return silent
+}
+
+// MayHeal reports whether another connection might fare better.
+func MayHeal(err error) bool {
+	if rejected, ok := errors.AsType[*RejectedError](err); ok {
+		return state.MayHeal(rejected.Packet, rejected.Reason)
+	}
+	_, unreachable := errors.AsType[*UnreachableError](err)
+	_, broken := errors.AsType[*streamError](err)
+	return unreachable || broken
+}

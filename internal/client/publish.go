@@ -1,0 +1,189 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"mqtk/internal/packet"
+	"mqtk/internal/state"
+)
+
+// lastChance is how long a cancelled [Client.PublishFrom] waits for what is already on its way.
+const lastChance = time.Second
+
+// Publish accepts a copy of m, and waits while the broker is behind. The
+// message may stay in a buffer until [Client.Send] or [Client.Flush]. An error
+// means that it was not accepted; a [*state.LimitError] concerns m alone.
+func (c *Client) Publish(m *packet.Message) error { return c.PublishStored(m, 0) }
+
+// PublishStored is [Client.Publish] for a message that the store already has under key.
+func (c *Client) PublishStored(m *packet.Message, key int64) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.accept(m, key)
+}
+
+// PublishAll is [Client.Publish] for each message, up to the first error.
+func (c *Client) PublishAll(messages []packet.Message) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for i := range messages {
+		if err := c.accept(&messages[i], 0); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// accept is called with the lock held.
+func (c *Client) accept(m *packet.Message, key int64) (err error) {
+	if c.outbound.Full() || c.link.backedUp() {
+		c.awaitRoom()
+	}
+	switch {
+	case c.err != nil:
+		return c.err
+	case c.link == nil:
+		_, err = c.outbound.Add(nil, m, key)
+	default:
+		c.link.makeRoom()
+		c.link.pending, err = c.outbound.Add(c.link.pending, m, key)
+	}
+	return err
+}
+
+func (c *Client) awaitRoom() {
+	c.endBatch()
+	start := time.Now()
+	for c.err == nil && !c.hasRoom() {
+		c.room.Wait()
+	}
+	c.waited += time.Since(start)
+}
+
+func (c *Client) hasRoom() bool { return c.outbound.HasRoom() && !c.link.backedUp() }
+
+// Send ends a batch: what was published is committed, and leaves as soon as the window allows.
+func (c *Client) Send() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.endBatch()
+	return c.err
+}
+
+// endBatch commits new messages ahead of their turn, so that the window can
+// slide with no commit in its way. The caller holds the lock.
+func (c *Client) endBatch() {
+	if c.outbound.HasNew() {
+		c.commit()
+	}
+	c.send()
+}
+
+// send hands the writer all that may go. The caller holds the lock.
+func (c *Client) send() {
+	l := c.link
+	if l == nil || l.sealed {
+		return
+	}
+	l.pending = c.outbound.Send(l.pending)
+	c.commitIfDue()
+	if l.sealed {
+		return
+	}
+
+	if c.outbound.NeedsPing(c.flushing > 0) {
+		c.ping(l, false)
+	}
+	if halt := c.outbound.Halted(); halt != nil && !c.outbound.Waiting() {
+		c.end(halt)
+	}
+	l.push()
+}
+
+// Flush returns nil once the broker has confirmed every subscription, and
+// every message published so far. [Client.Tally] tells how far it got otherwise.
+func (c *Client) Flush(ctx context.Context) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.flushing++
+	defer func() { c.flushing-- }()
+	c.endBatch()
+
+	finished := func() bool { return c.outbound.Empty() && c.subs.Settled() }
+	c.await(ctx, func() bool { return c.err != nil || finished() })
+
+	// A connection may well end right behind its last acknowledgement.
+	_, lost := errors.AsType[*LostError](c.err)
+	switch {
+	case c.err != nil && (!lost || !finished()):
+		return c.err
+	case !finished():
+		return context.Cause(ctx)
+	}
+	// A message that was refused, or lost at QoS 0, is finished too.
+	return cmp.Or(c.outbound.Halted(), c.refusal, c.lastLoss)
+}
+
+// PublishFrom runs source, which publishes to c, and then closes c. It returns
+// nil only if source did, and the broker has confirmed every message. source has
+// a goroutine of its own, since a read of stdin cannot be cancelled.
+func (c *Client) PublishFrom(ctx context.Context, source func() error) error {
+	// Once all is confirmed, a connection that ends badly changes nothing.
+	defer c.Close()
+
+	ended := make(chan error, 1)
+	go func() { ended <- source() }()
+	var sourceErr error
+	select {
+	case sourceErr = <-ended:
+	case <-ctx.Done():
+		sourceErr = context.Cause(ctx)
+	case <-c.Done():
+		return c.Close()
+	}
+
+	// What came before bad input is still finished, so that the count is exact.
+	err := c.Flush(ctx)
+	if err != nil && errors.Is(ctx.Err(), context.Canceled) {
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastChance)
+		defer cancel()
+		if c.Flush(grace) == nil {
+			err = nil
+		}
+	}
+	return cmp.Or(err, sourceErr)
+}
+
+// Tally counts the published messages by their fate so far.
+func (c *Client) Tally() state.Tally {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.outbound.Tally
+}
+
+// Waited is how long [Client.Publish] has waited for the broker, in all.
+func (c *Client) Waited() time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.waited
+}
+
+// outlastRefusal lets sending go on after a refused message, if the policy
+// says so. The caller holds the lock.
+func (c *Client) outlastRefusal() {
+	if c.outbound.Halted() == nil || !c.opts.Policy.outlastsRefusals() {
+		return
+	}
+	refusal := c.outbound.PassRefusal()
+	if refusal == nil {
+		return
+	}
+	c.refusal = refusal
+	c.commit() // which sets the messages aside
+	if c.err == nil {
+		c.events.post(Refused{Cause: refusal, Total: c.outbound.Tally.Refused})
+	}
+}

@@ -1,0 +1,80 @@
+package state
+
+import "mqtk/internal/packet"
+
+// Send appends every packet that the window lets go.
+func (o *Outbound) Send(dst []byte) []byte {
+	for o.next != nil && o.connected && o.halt == nil && o.mayGo(o.next) {
+		f := o.next
+		if f.Step == AwaitPubcomp {
+			dst = o.appendPubrel(dst, f.ID, packet.Success)
+		} else {
+			o.halt = o.limits.CheckMessage(&f.Message)
+			if o.halt != nil {
+				break
+			}
+			dst = o.appendPublish(dst, &f.Message, f.ID, f.Step != Queued)
+		}
+		o.markSent(f)
+	}
+	return dst
+}
+
+func (o *Outbound) markSent(f *Flow) {
+	o.next = f.next
+	o.unsent--
+	o.mustSave = o.mustSave || f.number > o.saved
+	if f.QoS == 0 {
+		o.unproven++
+		o.flows.remove(f)
+		return
+	}
+
+	if f.Step == Queued {
+		f.Step = SentStep(f.QoS)
+	}
+	f.inFlight = true
+	o.inFlight++
+	if f.Step == AwaitPubrec {
+		o.awaitPubrec++
+	}
+}
+
+func (o *Outbound) mayGo(f *Flow) bool {
+	switch {
+	case f.Step == AwaitPubcomp: // 5 [MQTT-3.3.4-8]
+		return true
+	case f.QoS < 2 && o.awaitPubrec > 0:
+		// It would overtake QoS 2 messages, which a broker may hold until PUBREL.
+		return false
+	}
+	return f.QoS == 0 || o.inFlight < o.limits.Window
+}
+
+func (o *Outbound) appendPublish(dst []byte, m *packet.Message, id uint16, dup bool) []byte {
+	if len(m.Props) > 0 {
+		if alias := m.Props.Number(packet.TopicAlias, 0); alias != 0 && o.knowsAlias(alias, m.Topic) {
+			short := *m
+			short.Topic = nil
+			return short.AppendPublish(dst, id, dup, o.limits.Version)
+		}
+	}
+	return m.AppendPublish(dst, id, dup, o.limits.Version)
+}
+
+// knowsAlias reports whether the broker already has the mapping, and notes that it now will.
+func (o *Outbound) knowsAlias(alias uint32, topic []byte) bool {
+	if o.aliases[alias] == string(topic) {
+		return true
+	}
+	if o.aliases == nil {
+		o.aliases = map[uint32]string{}
+	}
+	o.aliases[alias] = string(topic)
+	return false
+}
+
+func (o *Outbound) appendPubrel(dst []byte, id uint16, reason packet.Reason) []byte {
+	pubrel := packet.Ack{Kind: packet.PUBREL, ID: id, Reason: reason}
+	return pubrel.Append(dst, o.limits.Version)
+}

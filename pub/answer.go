@@ -1,0 +1,108 @@
+package pub
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"sync"
+	"time"
+
+	"mqtk/internal/client"
+	"mqtk/internal/exit"
+	"mqtk/internal/packet"
+	"mqtk/internal/state"
+)
+
+// lenientAfter is how long an answer with no correlation data waits for a better one.
+// Many responders send none back, and those under 3.x cannot.
+const lenientAfter = time.Second
+
+// answer is a message that may be the one that req waits for.
+type answer struct {
+	packet.Publish
+	at      time.Time
+	matches bool // by its correlation data
+}
+
+// answers is the handler of req. It passes on the first message with no
+// correlation data, and the first that matches.
+type answers struct {
+	topic, correlation string
+	strict             bool // the user chose the correlation data, so only a match will do
+	liveRetain         bool // a new message may have the retain flag too
+	came               chan answer
+
+	mu                       sync.Mutex
+	version                  packet.Version
+	asked, guessed, answered bool
+}
+
+// expect notes that the request is about to leave. No earlier message can be its answer.
+func (a *answers) expect(version packet.Version) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.version = version
+	a.asked = true
+}
+
+func (a *answers) Message(p *packet.Publish) (full bool, err error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	switch {
+	case a.answered:
+		return false, client.ErrEnough
+	case string(p.Topic) == a.topic:
+		a.consider(p)
+	case strings.HasPrefix(string(p.Topic), madeUpTopics): // late, for an earlier run
+	default:
+		return false, exit.Usage.Errorf("the session of this client id has a message on %q, which is no answer, and stays with the broker", p.Topic).
+			WithHint("leave out -c, or give req a client id of its own")
+	}
+	return false, nil
+}
+
+// consider passes on a message on the response topic, if it may be the answer.
+func (a *answers) consider(p *packet.Publish) {
+	data, hasData := p.Props.Find(packet.CorrelationData)
+	matches := a.version != packet.V5 || hasData && string(data.Value) == a.correlation
+	stale := p.Retain && (!a.liveRetain || !hasData || !matches)
+	worthAGuess := !hasData && !a.strict && !a.guessed
+	if !a.asked || stale || !matches && !worthAGuess {
+		return
+	}
+	a.answered = matches
+	a.guessed = true
+	a.came <- answer{packet.Publish{Message: p.Clone(), ID: p.ID}, time.Now(), matches}
+}
+
+func (a *answers) Flush() error { return nil }
+
+// await returns the answer that matches, or else the guess if no match follows it soon.
+func (a *answers) await(ctx context.Context, c *client.Client) (answer, error) {
+	var best answer
+	var err error
+	var lenient <-chan time.Time
+	for over := false; !over && !best.matches; {
+		select {
+		case best = <-a.came:
+			lenient = time.After(lenientAfter)
+		case <-lenient:
+			over = true
+		case <-ctx.Done():
+			over = true
+			err = context.Cause(ctx)
+		case <-c.Done():
+			over = true
+			err = c.Close()
+		}
+	}
+	for len(a.came) > 0 { // these came at the very end
+		best = <-a.came
+	}
+
+	_, refused := errors.AsType[*state.RefusedError](err)
+	if best.at.IsZero() || refused && !best.matches {
+		return best, err
+	}
+	return best, nil
+}

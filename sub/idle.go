@@ -1,0 +1,71 @@
+package sub
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"mqtk/internal/client"
+	"mqtk/internal/exit"
+)
+
+// awaitIdle is --idle. It returns [errFinished] once the broker has shown that
+// it has no more, and another error once silence can no longer show that.
+func (p *progress) awaitIdle(ctx context.Context, c *client.Client) error {
+	for wait := p.idle; ; {
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+
+		now := p.snapshot()
+		arriving := c.Arriving()
+		wait = p.idle - min(time.Since(now.quietSince), time.Since(arriving))
+		switch {
+		case now.inBatch, !now.subscribed && now.loss == nil:
+			wait = p.idle // a slow reader, or a slow SUBACK, is no quiet broker
+		case wait > 0:
+		case now.loss != nil:
+			return p.notRegained(now.loss)
+		case !arriving.IsZero():
+			return exit.Lost.Errorf("part of a message came, and the rest did not within --idle %v", p.idle).
+				WithHint("on a slow link, give a longer time")
+		default:
+			if err := p.confirmQuiet(ctx, c, now); err != nil {
+				return err
+			}
+			wait = p.idle - time.Since(p.snapshot().quietSince)
+			if wait <= 0 {
+				wait = p.idle
+			}
+		}
+	}
+}
+
+// confirmQuiet asks for a sign of life, since a dead link is quiet too, and so is the
+// time for which this process was stopped. It returns nil if that has decided nothing.
+func (p *progress) confirmQuiet(ctx context.Context, c *client.Client, before activity) error {
+	patience := p.client.Timeout
+	start := time.Now()
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	err := c.Ping(ctx)
+
+	wasStopped := time.Since(start) > patience+time.Second
+	switch {
+	case p.snapshot() != before, !c.Arriving().IsZero():
+		return nil
+	case err == nil:
+		return errFinished
+	case errors.Is(err, context.DeadlineExceeded) && !wasStopped:
+		return exit.Lost.Errorf("nothing came for --idle %v, but the broker did not answer a ping within %v either, so messages may be waiting", p.idle, patience).
+			WithHint("check the link; --connect-timeout waits longer")
+	}
+	return nil // the connection was lost, and the listener hears of that
+}
+
+// notRegained is no exit 0, which would say that the broker has nothing more.
+func (p *progress) notRegained(loss error) error {
+	return exit.Lost.Errorf("%w; not regained within --idle %v, so messages may be waiting", loss, p.idle)
+}
