@@ -6,6 +6,8 @@ builds:
   - main: ./cmd/mqtk
     env: [CGO_ENABLED=0]
     flags: [-trimpath]
+    # Leaves out the flag library's Markdown converter, which compiles regular expressions at every start.
+    tags: [urfave_cli_no_docs]
     ldflags: ["-s -w -X main.release={{ .Version }}"]
     mod_timestamp: "{{ .CommitTimestamp }}"
     # .ci/run compiles each of these lines.
