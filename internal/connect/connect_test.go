@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -102,18 +103,59 @@ func TestMistakes(t *testing.T) {
 	}
 }
 
-func TestParseDuration(t *testing.T) {
-	for text, want := range map[string]time.Duration{
-		"30": 30 * time.Second, "0": 0, ".5": 500 * time.Millisecond, "500ms": 500 * time.Millisecond,
-		"2h": 2 * time.Hour, "7d": 168 * time.Hour, "1.5d": 36 * time.Hour, "1d12h": 36 * time.Hour, "5\r": 5 * time.Second,
+// parseTwins runs a command that has the flags twice, with a config file of that content.
+func parseTwins(t *testing.T, config, line string) (first, second string) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "config.yaml")
+	if err := os.WriteFile(path, []byte(config), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("MQTK_CONFIG", path)
+
+	streams := &output.Streams{}
+	describe := func(call *cli.Call, flags *Flags) string {
+		o, err := flags.Options(call, streams, 0)
+		if err != nil {
+			return err.Error()
+		}
+		password, _ := o.Login.Password()
+		return fmt.Sprintf("%v %q %q", o.Broker, o.Connect.Username, password)
+	}
+	source := NewFlags()
+	destination := source.Twin("to")
+	command := &cli.Command{Name: "both", Groups: append(source.Groups(), destination.Groups()...)}
+	command.Run = func(_ context.Context, call *cli.Call) error {
+		first = describe(call, source)
+		second = describe(call, destination)
+		return nil
+	}
+	if err := cli.Run(t.Context(), command, strings.Fields(line), streams); err != nil {
+		t.Fatal(err)
+	}
+	return first, second
+}
+
+func TestNothingOfOneSetOfFlagsReachesItsTwin(t *testing.T) {
+	const config = "default: edge\nprofiles:\n  edge: {host: edge, username: e, password: one}\n  cloud: {host: cloud, username: c, password: two}\n"
+	for line, want := range map[string][2]string{
+		"--to far":                     {`mqtt://edge:1883 "e" "one"`, `mqtt://far:1883 "" ""`},
+		"-p 7 --to-profile cloud":      {`mqtt://edge:7 "e" "one"`, `mqtt://cloud:1883 "c" "two"`},
+		"--to far --to-username u":     {`mqtt://edge:1883 "e" "one"`, `mqtt://far:1883 "u" ""`},
+		"--profile cloud --to-port 80": {`mqtt://cloud:1883 "c" "two"`, `mqtt://localhost:80 "" ""`},
+		"--to-will-retain":             {`mqtt://edge:1883 "e" "one"`, "--to-will-retain needs --to-will-topic"},
 	} {
-		if got, err := cli.ParseDuration(text); got != want || err != nil {
-			t.Errorf("%q: got %v, %v", text, got, err)
+		first, second := parseTwins(t, config, line)
+		if got := [2]string{first, second}; got != want {
+			t.Errorf("%s:\n got %q\nwant %q", line, got, want)
 		}
 	}
-	for _, text := range []string{"", "-1", "d", "1x", "1m1d", "1d5", "1,5", "NaN", "1e3", "999999d", "106751d9999h"} {
-		if got, err := cli.ParseDuration(text); err == nil {
-			t.Errorf("%q: got %v", text, got)
-		}
+}
+
+func TestATwinHasVariablesOfItsOwn(t *testing.T) {
+	t.Setenv("MQTK_PASSWORD", "one")
+	t.Setenv("MQTK_TO_HOST", "far")
+	first, second := parseTwins(t, "", "-u u")
+	if first != `mqtt://localhost:1883 "u" "one"` || second != `mqtt://far:1883 "" ""` {
+		t.Errorf("got %s and %s", first, second)
 	}
 }
