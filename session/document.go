@@ -84,7 +84,10 @@ func documentOf(s *store.Session) *document {
 
 // fill checks every field, and copies it into s.
 func (d *document) fill(s *store.Session) (err error) {
-	s.Created, s.Broker, s.ClientID, s.Expiry = d.Created, d.Broker, d.ClientID, orNever(d.Expiry)
+	s.Created = d.Created
+	s.Broker = d.Broker
+	s.ClientID = d.ClientID
+	s.Expiry = orNever(d.Expiry)
 	s.Belief = state.Belief{LastSeen: d.LastSeen, Unsure: d.Unsure, Unsettled: d.Unsettled}
 	if d.OnBroker != nil {
 		s.Belief.Held, s.Belief.Expiry = true, orNever(d.OnBroker.Expiry)
@@ -93,7 +96,8 @@ func (d *document) fill(s *store.Session) (err error) {
 		return fmt.Errorf("unsettled is %q, which is no mismatch", d.Unsettled)
 	}
 	if d.Protocol != "" {
-		if s.Version, err = versionNamed(d.Protocol); err != nil {
+		s.Version, err = versionNamed(d.Protocol)
+		if err != nil {
 			return err
 		}
 	}

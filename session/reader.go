@@ -91,7 +91,8 @@ func (r *exportReader) readFields() error {
 		if r.seen[key] {
 			return fmt.Errorf("%q is given twice", key)
 		}
-		if r.seen[key] = true; key == outgoingKey {
+		r.seen[key] = true
+		if key == outgoingKey {
 			return nil
 		}
 		var value json.RawMessage

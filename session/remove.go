@@ -47,7 +47,8 @@ func (f *family) twinOf(s *store.Session) string {
 	names, _ := dir.List()
 	for _, name := range names {
 		if other, err := dir.Read(name); err == nil {
-			if _ = other.Close(); name != s.Name && other.Broker == s.Broker && other.ClientID == s.ClientID {
+			_ = other.Close()
+			if name != s.Name && other.Broker == s.Broker && other.ClientID == s.ClientID {
 				return name
 			}
 		}
@@ -67,7 +68,8 @@ func (f *family) removeLocal(ctx context.Context, dir store.Dir) error {
 			return err
 		}
 		err = f.checkAllSent(s)
-		if _ = s.Close(); err != nil {
+		_ = s.Close()
+		if err != nil {
 			return err
 		}
 	}

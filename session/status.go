@@ -66,7 +66,8 @@ func readStatus(dir store.Dir, name string) (*status, error) {
 	if end, expires := s.Belief.ExpiresAt(); expires && s.Belief.Held && !st.InUse {
 		st.ExpiresAt = end.UTC()
 	}
-	if st.Unsent, err = s.Unsent(); err != nil {
+	st.Unsent, err = s.Unsent()
+	if err != nil {
 		return nil, err
 	}
 	st.Outbox = st.Unsent - int64(len(s.Flows))

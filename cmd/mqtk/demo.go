@@ -29,11 +29,13 @@ func demoCommand(streams *output.Streams) *cli.Command {
 				return err
 			}
 			d := &demo{ctx: ctx, streams: streams, self: self}
-			if d.home, err = os.MkdirTemp("", "mqtk-demo-"); err != nil {
+			d.home, err = os.MkdirTemp("", "mqtk-demo-")
+			if err != nil {
 				return err
 			}
 			defer os.RemoveAll(d.home)
-			if d.broker, err = broker.Listen(0, broker.Options{}); err != nil {
+			d.broker, err = broker.Listen(0, broker.Options{})
+			if err != nil {
 				return err
 			}
 			defer func() { _ = d.broker.Close() }()
@@ -137,7 +139,8 @@ func (d *demo) run(s step) {
 	if s.stdin != "" {
 		shown = fmt.Sprintf("printf '%s' | %s", output.Escape(s.stdin), shown)
 	}
-	if d.prompt(shown); d.err != nil {
+	d.prompt(shown)
+	if d.err != nil {
 		return
 	}
 	cmd := exec.CommandContext(d.ctx, d.self, strings.Fields(strings.ReplaceAll(s.line, "'", ""))...)
@@ -145,7 +148,9 @@ func (d *demo) run(s step) {
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "MQTK_") })
 	cmd.Env = append(cmd.Env, "MQTK_HOST=mqtt://"+d.broker.Addr(), "MQTK_STATE_DIR="+d.home, "MQTK_CONFIG="+os.DevNull)
 	// Warnings are part of what the tour shows.
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(s.stdin), os.Stdout, os.Stdout
+	cmd.Stdin = strings.NewReader(s.stdin)
+	cmd.Stdout = os.Stdout
+	cmd.Stderr = os.Stdout
 
 	err := cmd.Run()
 	_, exited := errors.AsType[*exec.ExitError](err)

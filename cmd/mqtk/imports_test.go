@@ -45,7 +45,8 @@ func TestImportsPointOneWay(t *testing.T) {
 		if !ours {
 			continue
 		}
-		if seen++; layerOf(from) < 0 {
+		seen++
+		if layerOf(from) < 0 {
 			t.Errorf("%s is in the binary, and in no layer", from)
 		}
 		for _, imported := range words[1:] {

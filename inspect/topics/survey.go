@@ -67,6 +67,9 @@ func (f failures) String() string {
 func (s *survey) Message(p *packet.Publish) (full bool, err error) {
 	if s.arrived.IsZero() {
 		s.arrived = time.Now()
+		s.mu.Lock()
+		s.start() // the SUBACK may be in this batch, and so wait for a slow --jq
+		s.mu.Unlock()
 	}
 	view, err := s.viewer.View(s.arrived, &p.Message) // outside the lock, as --jq may be slow
 
@@ -96,16 +99,23 @@ func (s *survey) notify(event client.Event) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	_, s.offline = event.(client.Interrupted)
-	if _, ok := event.(client.Subscribed); ok && s.started.IsZero() {
-		s.started = time.Now()
-		s.summed = s.started
-		close(s.subscribed)
+	if _, ok := event.(client.Subscribed); ok {
+		s.start()
 	}
 
 	if !s.drawing {
 		s.narrator.Notify(event)
 	} else if len(s.heldEvents) < maxHeldEvents {
 		s.heldEvents = append(s.heldEvents, event)
+	}
+}
+
+// start starts the clock, once. The caller holds the lock.
+func (s *survey) start() {
+	if s.started.IsZero() {
+		s.started = time.Now()
+		s.summed = s.started
+		close(s.subscribed)
 	}
 }
 

@@ -75,7 +75,8 @@ func (c *conn) serve() {
 		if err != nil && !c.closed {
 			c.fail(err, r.Version)
 		}
-		if open = !c.closed; open && c.session != nil {
+		open = !c.closed
+		if open && c.session != nil {
 			c.awaitNextPacket()
 		}
 		b.mu.Unlock()
@@ -200,7 +201,8 @@ func (c *conn) write() {
 	defer b.mu.Unlock()
 	var batch []byte
 	for len(c.out) > 0 {
-		batch, c.out, c.replyBytes = c.out, batch[:0], 0
+		batch, c.out = c.out, batch[:0]
+		c.replyBytes = 0
 		if c.attached() {
 			c.session.pump()
 		}

@@ -68,7 +68,8 @@ func (s *session) enqueue(d delivery) {
 func (s *session) dequeue() delivery {
 	d := s.queue[0]
 	s.queue[0] = delivery{}
-	if s.queue = s.queue[1:]; len(s.queue) == 0 {
+	s.queue = s.queue[1:]
+	if len(s.queue) == 0 {
 		s.queue = nil
 	}
 	s.bytes -= d.message.bytes()

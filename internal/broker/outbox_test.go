@@ -135,7 +135,8 @@ func (c *peer) takeFlood(pause time.Duration) {
 			if p.QoS > 0 {
 				c.write(ack(packet.PUBLISH+packet.Type(p.QoS), p.ID).Append(nil, c.in.Version))
 			}
-			if i++; i%100 == 0 {
+			i++
+			if i%100 == 0 {
 				time.Sleep(pause)
 			}
 		default:

@@ -107,7 +107,8 @@ func (r *router) remove(sub *subscription) {
 	n, i := r.place(sub.Filter)
 	g := n.groups[i]
 	g.members[len(g.members)-1].index = sub.index
-	if g.members = swapOut(g.members, sub.index); len(g.members) == 0 {
+	g.members = swapOut(g.members, sub.index)
+	if len(g.members) == 0 {
 		n.groups = swapOut(n.groups, i)
 	}
 	for ; n.parent != nil && len(n.groups) == 0 && len(n.children) == 0; n = n.parent {

@@ -29,7 +29,8 @@ func TestRouterAgreesWithTopicMatch(t *testing.T) {
 		sub := &subscription{session: &session{}}
 		sub.Filter = path("a", "b", "", "$s", "+", "#")
 		r.add(sub)
-		if subs = append(subs, sub); len(subs) > 100 {
+		subs = append(subs, sub)
+		if len(subs) > 100 {
 			i := random.IntN(len(subs))
 			r.remove(subs[i])
 			subs = slices.Delete(subs, i, i+1)
@@ -60,7 +61,9 @@ func TestRouterAgreesWithTopicMatch(t *testing.T) {
 
 func TestDeliveryIsAtTheLowerQoS(t *testing.T) {
 	inEveryVersion(t, func(w *world, v packet.Version) {
-		q0, q1, q2 := w.client(v, "0").subscribe("a", 0), w.client(v, "1").subscribe("+", 1), w.client(v, "2").subscribe("#", 2)
+		q0 := w.client(v, "0").subscribe("a", 0)
+		q1 := w.client(v, "1").subscribe("+", 1)
+		q2 := w.client(v, "2").subscribe("#", 2)
 		pub := w.client(v, "pub")
 		pub.send(publish("a", "x", 0, 0), dup(publish("a", "y", 1, 8)), publish("a", "z", 2, 9), publish("$a", "unseen", 1, 10))
 		pub.wantOnly(ack(packet.PUBACK, 8), ack(packet.PUBREC, 9), ackWith(packet.PUBACK, 10, packet.NoMatchingSubscribers))

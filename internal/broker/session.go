@@ -53,7 +53,9 @@ func (b *Broker) claimSession(id string, clean bool) (s *session, resumed bool) 
 func (s *session) attach(c *conn, expiry uint32, will *packet.Message) {
 	s.willAlarm.stop() // 5 [MQTT-3.1.3-9]
 	s.expiryAlarm.stop()
-	s.conn, s.expiry, s.will = c, expiry, nil
+	s.conn = c
+	s.expiry = expiry
+	s.will = nil
 	if will != nil {
 		s.will = new(will.Clone())
 	}

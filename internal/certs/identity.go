@@ -38,7 +38,8 @@ func Identity(certPath, keyPath string, password Password) (*tls.Certificate, er
 	}
 	keyFile := certFile
 	if keyPath != "" {
-		if keyFile, err = read(keyPath); err != nil {
+		keyFile, err = read(keyPath)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -121,13 +122,17 @@ func isEncryptedPKCS8(der []byte) bool {
 func (f *file) decrypt(block *pem.Block, secret []byte, legacy bool) (key crypto.PrivateKey, err error) {
 	defer func() {
 		if recover() != nil { // the decryption does not check the lengths that a file gives it
-			key, err = nil, exit.Usage.Errorf("the encrypted key in %s is damaged", f.path)
+			key = nil
+			err = exit.Usage.Errorf("the encrypted key in %s is damaged", f.path)
 		}
 	}()
 	if legacy {
 		der, _ := x509.DecryptPEMBlock(block, secret) //nolint:staticcheck // a weak format, but one that OpenSSL long wrote
 		key = parseKey(der)
-	} else if key, err = pkcs8.ParsePKCS8PrivateKey(block.Bytes, secret); err != nil && strings.Contains(err.Error(), "supported") {
+	} else {
+		key, err = pkcs8.ParsePKCS8PrivateKey(block.Bytes, secret)
+	}
+	if err != nil && strings.Contains(err.Error(), "supported") {
 		return nil, exit.Usage.Errorf("cannot decrypt %s: %w", f.path, err).WithHint("encrypt it again with: openssl pkcs8 -topk8 -v2 aes256")
 	}
 	if key == nil || err != nil {

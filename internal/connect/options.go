@@ -104,7 +104,9 @@ func (c *Flags) connectPacket(values *cli.Values) (packet.Connect, error) {
 
 // checkSession refuses flags that ask for a session which could not be found again, or cannot exist.
 func (c *Flags) checkSession(values *cli.Values) error {
-	id, idPrefix, expiry := c.short("id"), c.short("id-prefix"), c.short("session-expiry")
+	id := c.short("id")
+	idPrefix := c.short("id-prefix")
+	expiry := c.short("session-expiry")
 	neverExpires := c.expiry == packet.NeverExpires
 
 	if values.Has("id-prefix") {

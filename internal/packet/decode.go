@@ -108,7 +108,8 @@ func fixedLength(t Type, v Version) (length int, fixed bool) {
 }
 
 func (d *Decoder) body(c *cursor, first byte) Packet {
-	switch t, v := Type(first>>4), d.Version; t {
+	v := d.Version
+	switch t := Type(first >> 4); t {
 	case PUBLISH:
 		c.publish(&d.publish, first, v)
 		return &d.publish
@@ -147,7 +148,9 @@ func (d *Decoder) body(c *cursor, first byte) Packet {
 }
 
 func (c *cursor) publish(p *Publish, first byte, v Version) {
-	p.QoS, p.Retain, p.Dup = first>>1&3, first&flagRetain != 0, first&flagDup != 0
+	p.QoS = first >> 1 & 3
+	p.Retain = first&flagRetain != 0
+	p.Dup = first&flagDup != 0
 	p.Topic, p.ID = c.topic(), 0
 	if p.QoS > 0 {
 		p.ID = c.packetID()
@@ -182,10 +185,14 @@ func (c *cursor) connect() *Connect {
 	case v == V311 && p.HasPassword && !p.HasUsername: // [MQTT-3.1.2-22]
 		c.fail(MalformedPacket, "it has a password but no user name")
 	}
-	p.KeepAlive, p.Props, p.ClientID = c.uint16(), c.properties(CONNECT, v), string(c.text())
+	p.KeepAlive = c.uint16()
+	p.Props = c.properties(CONNECT, v)
+	p.ClientID = string(c.text())
 	if flags&FlagWill != 0 {
 		p.Will = &Message{QoS: flags & FlagWillQoS >> 3, Retain: flags&FlagWillRetain != 0}
-		p.Will.Props, p.Will.Topic, p.Will.Payload = c.properties(InWill, v), c.topic(), c.field()
+		p.Will.Props = c.properties(InWill, v)
+		p.Will.Topic = c.topic()
+		p.Will.Payload = c.field()
 		if len(p.Will.Topic) == 0 {
 			c.fail(InvalidTopic, "its will topic is empty")
 		}

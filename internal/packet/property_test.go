@@ -89,7 +89,9 @@ func TestWhereAndHowOftenAPropertyMayStand(t *testing.T) {
 			if kind == PINGREQ || kind == PINGRESP {
 				continue
 			}
-			id, once, twice := c.property.ID, Success, ProtocolError
+			id := c.property.ID
+			once := Success
+			twice := ProtocolError
 			if !slices.Contains(c.in, kind) {
 				once, twice = MalformedPacket, MalformedPacket
 			} else if id == UserProperty || id == SubscriptionID && kind == PUBLISH {

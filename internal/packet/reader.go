@@ -75,7 +75,9 @@ func (r *Reader) makeRoom() {
 	} else if r.start == 0 {
 		return
 	}
-	r.start, r.end, r.raw = 0, copy(r.buf, pending), nil
+	r.start = 0
+	r.end = copy(r.buf, pending)
+	r.raw = nil
 }
 
 // Read waits for the next packet, which is valid until the next call.

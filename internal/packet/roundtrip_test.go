@@ -47,10 +47,13 @@ func (g generator) props(t Type) Properties {
 			continue
 		}
 		p.Number = oneOf(g, c.lowest, c.highest, max(c.lowest, c.highest>>g.IntN(32)))
-		if p.Key, p.Value = []byte(g.text()), []byte(g.text()); p.ID.Kind() == KindBinary {
+		p.Key = []byte(g.text())
+		p.Value = []byte(g.text())
+		if p.ID.Kind() == KindBinary {
 			p.Value = g.binary()
 		}
-		if ps = ps.With(p); p.ID == UserProperty {
+		ps = ps.With(p)
+		if p.ID == UserProperty {
 			ps = ps.With(p)
 		}
 	}
@@ -81,10 +84,12 @@ func (g generator) connect() *Connect {
 	if g.flag() {
 		p.Will = new(g.message(InWill))
 	}
-	if p.HasUsername = g.flag(); p.HasUsername {
+	p.HasUsername = g.flag()
+	if p.HasUsername {
 		p.Username = g.text()
 	}
-	if p.HasPassword = g.flag() && (p.HasUsername || g.v == V5); p.HasPassword {
+	p.HasPassword = g.flag() && (p.HasUsername || g.v == V5)
+	if p.HasPassword {
 		p.Password = g.binary()
 	}
 	return p

@@ -169,7 +169,9 @@ func TestDecodeVectors(t *testing.T) {
 func TestEncodeVectors(t *testing.T) {
 	for _, c := range slices.Concat(vectors, losses) {
 		for _, v := range c.versions {
-			if got, want := c.packet.Append([]byte("kept"), v), wire("'kept'"+c.wire); !bytes.Equal(got, want) {
+			got := c.packet.Append([]byte("kept"), v)
+			want := wire("'kept'" + c.wire)
+			if !bytes.Equal(got, want) {
 				t.Errorf("version %v, %v:\n got % X\nwant % X", v, c.packet, got[4:], want[4:])
 			}
 		}

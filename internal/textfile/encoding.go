@@ -101,7 +101,9 @@ func (e encoding) appendUTF8(dst, src []byte) (_, rest []byte, err error) {
 			if len(src) < 4 {
 				break
 			}
-			if r, size = utf16.DecodeRune(r, e.unit(src[2:])), 4; r == utf8.RuneError {
+			r = utf16.DecodeRune(r, e.unit(src[2:]))
+			size = 4
+			if r == utf8.RuneError {
 				return dst, nil, errSurrogate
 			}
 		}

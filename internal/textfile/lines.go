@@ -155,7 +155,8 @@ func (l *Lines) cannotFit(start []byte) bool {
 func (l *Lines) detectEncoding() {
 	l.detected, l.searched = true, 0
 	var err error
-	if l.encoding, err = detect(l.buf); err != nil {
+	l.encoding, err = detect(l.buf)
+	if err != nil {
 		l.fail(err)
 	} else if l.encoding != plain {
 		l.wide, l.buf = l.buf, make([]byte, 0, bufferSize)
@@ -166,7 +167,8 @@ func (l *Lines) detectEncoding() {
 func (l *Lines) fill() {
 	l.makeRoom()
 	if l.opts.BeforeRead != nil {
-		if l.readErr = l.opts.BeforeRead(); l.readErr != nil {
+		l.readErr = l.opts.BeforeRead()
+		if l.readErr != nil {
 			return
 		}
 	}
@@ -181,7 +183,8 @@ func (l *Lines) fill() {
 
 func (l *Lines) read(dst []byte, room int) []byte {
 	n, err := l.src.Read(dst[len(dst) : len(dst)+room])
-	if l.drained = errors.Is(err, io.EOF); !l.drained {
+	l.drained = errors.Is(err, io.EOF)
+	if !l.drained {
 		l.readErr = err
 	}
 	return dst[:len(dst)+n]

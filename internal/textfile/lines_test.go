@@ -160,7 +160,8 @@ func TestBeforeReadRunsWhenTheLinesRunOut(t *testing.T) {
 		events, chunks = append(events, "read"), chunks[1:]
 		return n, nil
 	}), LineOptions{BeforeRead: func() error {
-		if events = append(events, "before"); len(chunks) == 0 {
+		events = append(events, "before")
+		if len(chunks) == 0 {
 			return errStop
 		}
 		return nil
@@ -169,7 +170,9 @@ func TestBeforeReadRunsWhenTheLinesRunOut(t *testing.T) {
 	for ; err == nil; line, err = l.Next() {
 		events = append(events, string(line))
 	}
-	if got, want := strings.Join(events, " "), "before read a b before read c before"; got != want || !errors.Is(err, errStop) {
+	got := strings.Join(events, " ")
+	want := "before read a b before read c before"
+	if got != want || !errors.Is(err, errStop) {
 		t.Errorf("got %s, %v; want %s", got, err, want)
 	}
 }
@@ -217,7 +220,8 @@ func TestAnyTextSurvivesAnySavingAndSplitting(t *testing.T) {
 		var want []string
 		for number := range random.IntN(30) {
 			line := strings.Repeat(pieces[random.IntN(len(pieces))], random.IntN(1<<random.IntN(18)))
-			if text.WriteString(line + []string{"\n", "\r\n"}[random.IntN(2)]); line != "" {
+			text.WriteString(line + []string{"\n", "\r\n"}[random.IntN(2)])
+			if line != "" {
 				want = append(want, fmt.Sprintf("%d:%s", number+1, line))
 			}
 		}

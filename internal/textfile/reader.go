@@ -13,7 +13,8 @@ type reader struct {
 
 func (r *reader) Read(p []byte) (n int, err error) {
 	if len(r.rest) == 0 && len(p) > 0 {
-		if r.rest, err = r.lines.Next(); err != nil {
+		r.rest, err = r.lines.Next()
+		if err != nil {
 			return 0, err
 		}
 		if r.started {

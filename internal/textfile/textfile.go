@@ -37,7 +37,8 @@ func Decode(data []byte) ([]byte, error) {
 	}
 	if enc != plain {
 		var rest []byte
-		if data, rest, err = enc.appendUTF8(make([]byte, 0, len(data)/2), data); err != nil {
+		data, rest, err = enc.appendUTF8(make([]byte, 0, len(data)/2), data)
+		if err != nil {
 			return nil, err
 		}
 		if len(rest) > 0 {

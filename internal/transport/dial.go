@@ -125,12 +125,14 @@ func (e *endpoint) open(ctx context.Context, trail *Trail) (conn net.Conn, err e
 	case e.way.Command != "":
 		conn, err = e.startCommand()
 	case e.Socket != "":
-		if conn, err = new(net.Dialer).DialContext(ctx, "unix", e.Socket); err != nil {
+		conn, err = new(net.Dialer).DialContext(ctx, "unix", e.Socket)
+		if err != nil {
 			err = &Error{Unix, err, "check the path, its permissions, and that the broker has a listener on it"}
 		}
 		stage = Unix
 	case e.way.Proxy != nil:
-		if conn, err = e.dialTCP(ctx, e.way.Proxy.Host, trail); err != nil {
+		conn, err = e.dialTCP(ctx, e.way.Proxy.Host, trail)
+		if err != nil {
 			err = Proxy.errorf("check --proxy", "%s: %s", e.way.Proxy.Host, Cause(err))
 		}
 		stage = TCP

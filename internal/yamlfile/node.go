@@ -109,7 +109,8 @@ func (n Node) appendEntries(entries Mapping, taken map[string]bool) (_ Mapping, 
 		key := resolve(pair[0])
 		entry := Node{source: n.source, key: key, value: resolve(pair[1]), line: pair[0].Line, label: output.Escape(key.Value)}
 		if key.Tag == "!!merge" {
-			if merged, err = entry.OneOrMany(); err != nil {
+			merged, err = entry.OneOrMany()
+			if err != nil {
 				return nil, err
 			}
 		} else if !taken[key.Value] {
@@ -117,7 +118,8 @@ func (n Node) appendEntries(entries Mapping, taken map[string]bool) (_ Mapping, 
 		}
 	}
 	for _, other := range merged {
-		if entries, err = other.appendEntries(entries, taken); err != nil {
+		entries, err = other.appendEntries(entries, taken)
+		if err != nil {
 			return nil, err
 		}
 	}

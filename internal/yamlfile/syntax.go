@@ -33,7 +33,8 @@ func (s *source) syntaxError() *exit.Error {
 	end := 0
 	for line := range strings.Lines(s.text) {
 		end += len(line)
-		if ends = append(ends, end); !utf8.ValidString(line) {
+		ends = append(ends, end)
+		if !utf8.ValidString(line) {
 			return s.errorf(len(ends), "the text is not UTF-8").WithHint("save the file as UTF-8")
 		}
 	}

@@ -86,7 +86,8 @@ func (s *source) errorf(line int, format string, args ...any) *exit.Error {
 // line returns the text of a line, counted from 1.
 func (s *source) line(number int) string {
 	for text := range strings.Lines(s.text) {
-		if number--; number == 0 {
+		number--
+		if number == 0 {
 			return strings.TrimSuffix(text, "\n")
 		}
 	}
@@ -106,7 +107,8 @@ func (s *survey) visit(n *yaml.Node) error {
 		if !ended {
 			return s.errorf(n.Line, "this alias is inside its own anchor, and so has no end")
 		}
-		if s.size += size; s.size > maxExpanded {
+		s.size += size
+		if s.size > maxExpanded {
 			return s.errorf(n.Line, "aliases make the file larger than the limit of %d MiB", maxExpanded/mebibyte)
 		}
 		return nil

@@ -131,7 +131,8 @@ func family(root, top *cli.Command) string {
 	// What is particular to a command comes before what they share.
 	slices.SortStableFunc(groups, func(a, b cli.Group) int { return len(users(a)) - len(users(b)) })
 	for _, g := range groups {
-		if p.subsection(g.Title); len(commands) > 1 {
+		p.subsection(g.Title)
+		if len(commands) > 1 {
 			p.paragraphs("Of " + strings.Join(users(g), ", ") + ".")
 		}
 		p.flags(g.Flags)
