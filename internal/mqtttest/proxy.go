@@ -49,6 +49,7 @@ type Proxy struct {
 	current      context.Context // of the connections since the last cut
 	cut          context.CancelFunc
 	thawed       chan struct{} // nil unless frozen
+	pace         Pace
 	nextBudget   func() int64
 	newHook      func(conn int, d Direction) Hook
 	expectations []*Expectation
@@ -122,7 +123,7 @@ func (p *Proxy) newLink() *link {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.accepted++
-	l := &link{proxy: p, number: p.accepted, newHook: p.newHook}
+	l := &link{proxy: p, number: p.accepted, newHook: p.newHook, pace: p.pace}
 	l.ctx, l.cut = context.WithCancel(p.current)
 	l.budget.Store(math.MaxInt64)
 	if p.nextBudget != nil {

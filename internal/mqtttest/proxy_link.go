@@ -17,6 +17,7 @@ type link struct {
 	proxy   *Proxy
 	number  int
 	newHook func(conn int, d Direction) Hook
+	pace    Pace
 	ctx     context.Context
 	cut     context.CancelFunc
 	budget  atomic.Int64  // bytes until the cut
@@ -26,12 +27,13 @@ type link struct {
 func (l *link) serve(client net.Conn) {
 	defer l.cut()
 	context.AfterFunc(l.ctx, func() { client.Close() })
-	broker, err := l.proxy.upstream(l.ctx)
+	upstream, err := l.proxy.upstream(l.ctx)
 	if err != nil {
 		_ = l.proxy.awaitThaw(l.ctx) // The client is closed either way.
 		return
 	}
-	context.AfterFunc(l.ctx, func() { broker.Close() })
+	context.AfterFunc(l.ctx, func() { upstream.Close() })
+	broker := l.pace.before(l.ctx, upstream)
 	var relays sync.WaitGroup
 	relays.Go(l.newRelay(ToBroker, client, broker).run)
 	relays.Go(l.newRelay(ToClient, broker, client).run)

@@ -4,11 +4,14 @@ import (
 	"io"
 	"os"
 	"strings"
+	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
 
 	"mqtk/internal/e2e"
+	"mqtk/internal/exit"
+	"mqtk/internal/packet"
 )
 
 func TestPipeIsWidenedOnlyAtQoS0(t *testing.T) {
@@ -29,4 +32,26 @@ func TestPipeIsWidenedOnlyAtQoS0(t *testing.T) {
 			t.Errorf("at QoS %s the pipe holds %d bytes", qos, size)
 		}
 	}
+}
+
+func TestAStderrThatNobodyReadsStopsNeitherPingsNorSignals(t *testing.T) {
+	t.Parallel()
+	sh, proxy := e2e.ThroughProxy(t, "max_qos 1") // which is worth a warning
+	unread, full, err := os.Pipe()
+	e2e.Must(t, err)
+	defer unread.Close()
+	defer full.Close()
+	capacity, err := unix.FcntlInt(full.Fd(), unix.F_GETPIPE_SZ, 0)
+	e2e.Must(t, err)
+	_, err = full.Write(make([]byte, capacity))
+	e2e.Must(t, err)
+
+	sub := sh.Mqtk("sub", "line", "-q", "2", "-k", "1")
+	sub.Cmd.Stderr = full
+	sub.Subscribed(proxy)
+	proxy.ExpectType(packet.PINGRESP).Wait(t)
+	sh.Mqtk("pub", "line", "heard").Succeeds()
+	sub.Stdout.Await("heard")
+	sub.Signal(syscall.SIGTERM)
+	sub.Exits(exit.OK)
 }

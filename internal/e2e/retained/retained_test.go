@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"mqtk/internal/e2e"
 	"mqtk/internal/exit"
@@ -144,4 +145,14 @@ func TestRetainedClearNoticesADenial(t *testing.T) {
 	}
 	sh.Mqtk("retained", "clear", "a/#", "--yes", "-V", "311").Fails(exit.Refused, `1 of 2 retained messages still there, such as "a/locked"`)
 	sh.Mqtk("retained", "clear", "a/#", "--yes", "-V", "5").Fails(exit.Refused, `refused the publish to "a/locked".*1 of 1 retained message still there`)
+}
+
+func TestRetainedListOutlastsADownloadThatIsLongerThanTheKeepAlive(t *testing.T) {
+	e2e.SkipIfShort(t, "the download takes four seconds")
+	t.Parallel()
+	sh, proxy := e2e.ThroughProxy(t)
+	firmware := strings.Repeat("x", 200_000)
+	sh.Mqtk("pub", "fw", "-r", "-q", "1", "-s").Reading(firmware).Succeeds()
+	proxy.Slow(mqtttest.Pace{RoundTrip: 100 * time.Millisecond, BytesASecond: 50_000})
+	sh.Mqtk("retained", "list", "-k", "1").Succeeds().Stdout.Is("fw " + firmware + "\n")
 }
