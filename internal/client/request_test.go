@@ -124,7 +124,7 @@ func TestUntilLiftsTheLimitsOfThePolicy(t *testing.T) {
 		time.Sleep(time.Hour)
 		start := time.Now()
 		close(until)
-		wantType[*client.LostError](r, r.ended())
+		r.wantError(r.ended(), "lost the connection to script: the broker closed it; gave up reconnecting: connection refused")
 		r.wantElapsed(start, 0)
 	})
 }

@@ -61,7 +61,7 @@ func TestWhichProfileIsUsed(t *testing.T) {
 		"--profile work": "place=w",
 		"--profile=":     "",
 		"-p typed":       "place=typed",
-		"--profile wrok": `2 no profile "wrok" in DIR/config.yaml; the file has home and work; did you mean work?`,
+		"--profile wark": `2 no profile "wark" in DIR/config.yaml; the file has home and work; did you mean work?`,
 	} {
 		if got := load(t, config, line); got != want {
 			t.Errorf("%q:\n got %s\nwant %s", line, got, want)

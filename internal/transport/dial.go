@@ -118,34 +118,6 @@ func (e *endpoint) addLayers(conn net.Conn, trail *Trail) (_ net.Conn, err error
 	return conn, nil
 }
 
-// open makes the lowest layer.
-func (e *endpoint) open(ctx context.Context, trail *Trail) (conn net.Conn, err error) {
-	stage := Command
-	switch {
-	case e.way.Command != "":
-		conn, err = e.startCommand()
-	case e.Socket != "":
-		conn, err = new(net.Dialer).DialContext(ctx, "unix", e.Socket)
-		if err != nil {
-			err = &Error{Unix, err, "check the path, its permissions, and that the broker has a listener on it"}
-		}
-		stage = Unix
-	case e.way.Proxy != nil:
-		conn, err = e.dialTCP(ctx, e.way.Proxy.Host, trail)
-		if err != nil {
-			err = Proxy.errorf("check --proxy", "%s: %s", e.way.Proxy.Host, Cause(err))
-		}
-		stage = TCP
-	default:
-		conn, err = e.dialTCP(ctx, e.hostPort(), trail)
-		stage = TCP
-	}
-	if err == nil {
-		trail.Complete(stage)
-	}
-	return conn, err
-}
-
 func (e *endpoint) dialTCP(ctx context.Context, hostPort string, trail *Trail) (net.Conn, error) {
 	from := e.way.From.next()
 	dialer := net.Dialer{

@@ -143,10 +143,10 @@ func (f *fetcher) awaitEnd(ctx context.Context, complete <-chan struct{}) error 
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
-		if f.heard() != before {
+		if !f.heard().Equal(before) {
 			continue
 		}
-		if err := f.client.Ping(ctx); err != nil || f.heard() == before {
+		if err := f.client.Ping(ctx); err != nil || f.heard().Equal(before) {
 			return err
 		}
 	}

@@ -9,10 +9,10 @@ import (
 
 var everything = []string{"#"}
 
-// give hands the listing the retained messages with the numbers from first to last.
-func give(t *testing.T, l *listing, first, last int) {
+// give hands the listing the retained messages with the numbers from 1 to last.
+func give(t *testing.T, l *listing, last int) {
 	t.Helper()
-	for n := first; n <= last; n++ {
+	for n := 1; n <= last; n++ {
 		if _, err := l.take(&packet.Message{Topic: []byte(strconv.Itoa(n)), Payload: make([]byte, 4000), Retain: true}); err != nil {
 			t.Fatal(err)
 		}
@@ -29,25 +29,25 @@ func wantOver(t *testing.T, l *listing, want bool) {
 
 func TestASmallSetTakesOneRound(t *testing.T) {
 	l := newListing()
-	give(t, l, 1, safeCount-1)
+	give(t, l, safeCount-1)
 	wantOver(t, l, true)
 }
 
 func TestALargeSetIsAskedForUntilARoundConfirmsIt(t *testing.T) {
 	l := newListing()
 	defer l.close()
-	give(t, l, 1, 400)
+	give(t, l, 400)
 	wantOver(t, l, false)
 
-	give(t, l, 1, 400) // cut off at the same point, so the sentinel is missing
+	give(t, l, 400) // cut off at the same point, so the sentinel is missing
 	wantOver(t, l, false)
 
-	give(t, l, 1, 500) // whole, but with topics that are new
-	give(t, l, 1, 1)
+	give(t, l, 500) // whole, but with topics that are new
+	give(t, l, 1)
 	wantOver(t, l, false)
 
-	give(t, l, 1, 500)
-	give(t, l, 1, 1)
+	give(t, l, 500)
+	give(t, l, 1)
 	wantOver(t, l, true)
 
 	next := 1
@@ -67,7 +67,7 @@ func TestASetThatIsAlwaysCutOffStaysDoubtful(t *testing.T) {
 	l := newListing()
 	defer l.close()
 	for round := 1; round <= mostRounds; round++ {
-		give(t, l, 1, 200)
+		give(t, l, 200)
 		wantOver(t, l, round == mostRounds)
 	}
 	if !l.doubtful {
