@@ -50,6 +50,7 @@ type answer struct {
 	status   status
 	observed string
 	hint     string // replaces the question's hint
+	cause    error  // of a skip, if one is known
 }
 
 // because returns an answer with this status, and with what was observed.
@@ -65,14 +66,18 @@ func (a answer) withHint(hint string) answer {
 // skipFor is the answer of a check that could not run.
 func skipFor(cause error) answer {
 	failure := explain.Failure(cause)
-	return skip.because("%v", failure).withHint(failure.Hint)
+	return answer{status: skip, observed: failure.Error(), hint: failure.Hint, cause: cause}
 }
 
-// record adds an answer to the report, unless Ctrl-C has made it meaningless.
+// record adds an answer to the report, unless Ctrl-C or the end of the broker has made it meaningless.
 func (l *inspector) record(q question, a answer) {
+	if suggestsOutage(a.cause) {
+		l.stopIfBrokerIsGone(a.cause)
+	}
 	if l.ctx.Err() != nil {
 		return
 	}
+	a = l.pauses.excuse(a)
 	c := check{q.id, a.status, q.expected, a.observed, q.rule.in(l.client.Connect.Version), a.hint}
 	if a.status == warn || a.status == fail {
 		c.Hint = cmp.Or(a.hint, q.hint)

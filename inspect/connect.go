@@ -29,12 +29,15 @@ func finishHandshake[T any](ctx context.Context, connect func(context.Context) (
 
 // connectClient returns an ordinary client.
 func (l *inspector) connectClient(o client.Options) (*client.Client, error) {
-	return finishHandshake(l.ctx, func(ctx context.Context) (*client.Client, error) { return client.Connect(ctx, o) })
+	c, err := finishHandshake(l.ctx, func(ctx context.Context) (*client.Client, error) { return client.Connect(ctx, o) })
+	l.noteAttempt(err)
+	return c, err
 }
 
 // dialRaw returns a connection whatever its CONNACK says.
 func (l *inspector) dialRaw(ctx context.Context, o client.Options) (*rawConn, error) {
 	conn, err := finishHandshake(ctx, func(ctx context.Context) (*client.Conn, error) { return client.Dial(ctx, &o) })
+	l.noteAttempt(err)
 	if err != nil {
 		return nil, err
 	}

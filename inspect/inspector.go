@@ -15,12 +15,15 @@ import (
 type inspector struct {
 	options
 	ctx     context.Context
+	stop    context.CancelCauseFunc
 	streams *output.Streams
 	report  report
 
 	runID     string       // a random topic level that is this run's alone
 	limits    state.Limits // of the first connection
 	roundTrip time.Duration
+	unreached error         // why the latest attempt to connect got no answer
+	pauses    *pauseWatch   // nil unless the checks are of timing
 	route     *messageRoute // nil until it has been tried
 
 	closers  []func() // each ends one open connection

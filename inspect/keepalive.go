@@ -37,6 +37,7 @@ func (l *inspector) keepAlive() error {
 	}
 	facts := l.recordKeepAlive(first)
 	k := first.limits.KeepAlive
+	defer l.watchPauses(k)()
 	if blocked := unmeasurable(facts); blocked != nil {
 		_, err := facts.pingOnce(first)
 		l.record(askPing, judgePings(first, facts, err))

@@ -175,7 +175,7 @@ func (p *rawConn) ping() (time.Duration, error) {
 func (p *rawConn) subscribe(filter string, qos byte) error {
 	p.lastID++
 	request := &packet.Subscribe{ID: p.lastID, Subscriptions: []packet.Subscription{{Filter: filter, QoS: qos}}}
-	if err := p.limits.CheckSubscribe(request); err != nil {
+	if err := p.limits.CheckSubscribe(request.Subscriptions[0], nil); err != nil {
 		return err
 	}
 	p.send(request)

@@ -46,7 +46,10 @@ func defaults() options {
 
 // examine runs a mode, and cleans up after it. The report holds what was found until any error.
 func examine(ctx context.Context, o options, streams *output.Streams, mode func(*inspector) error) (*report, error) {
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
 	l := &inspector{
+		stop:    stop,
 		options: o,
 		ctx:     ctx,
 		streams: streams,
@@ -54,6 +57,9 @@ func examine(ctx context.Context, o options, streams *output.Streams, mode func(
 		report:  report{Broker: o.client.Broker.String(), Checks: []check{}},
 	}
 	err := mode(l)
+	if err == nil && l.unreached != nil {
+		l.stopIfBrokerIsGone(l.unreached)
+	}
 	err = cmp.Or(context.Cause(l.ctx), err)
 	l.cleanUp()
 	streams.Progress("")

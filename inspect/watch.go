@@ -16,6 +16,7 @@ func (l *inspector) watch() error {
 		return err
 	}
 	facts := l.recordKeepAlive(p)
+	defer l.watchPauses(p.limits.KeepAlive)()
 	opened := time.Now()
 	interval := l.interval
 	if k := p.limits.KeepAlive; k > 0 {
@@ -24,7 +25,10 @@ func (l *inspector) watch() error {
 	end := l.pingUntilEnd(p, facts, interval)
 	l.ctx = context.WithoutCancel(l.ctx)
 	if _, closed := errors.AsType[*closedError](end); end != nil && !closed {
-		return nil // the reader of stdout has gone
+		if output.IsClosedPipe(end) {
+			return nil
+		}
+		return output.WriteFailure(end)
 	}
 	l.record(askPing, judgePings(p, facts, end))
 	switch open := time.Since(opened); {

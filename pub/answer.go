@@ -3,13 +3,17 @@ package pub
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"mqtk/internal/client"
 	"mqtk/internal/exit"
+	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/render"
 	"mqtk/internal/state"
 )
 
@@ -19,7 +23,7 @@ const lenientAfter = time.Second
 
 // answer is a message that may be the one that req waits for.
 type answer struct {
-	packet.Publish
+	text    []byte // as it is to be printed
 	at      time.Time
 	matches bool // by its correlation data
 }
@@ -30,11 +34,13 @@ type answers struct {
 	topic, correlation string
 	strict             bool // the user chose the correlation data, so only a match will do
 	liveRetain         bool // a new message may have the retain flag too
+	renderer           *render.Renderer
 	came               chan answer
 
 	mu                       sync.Mutex
 	version                  packet.Version
 	asked, guessed, answered bool
+	dropped                  atomic.Int64 // by --jq
 }
 
 // expect notes that the request is about to leave. No earlier message can be its answer.
@@ -70,9 +76,23 @@ func (a *answers) consider(p *packet.Publish) {
 	if !a.asked || stale || !matches && !worthAGuess {
 		return
 	}
+
+	at := time.Now()
+	text, err := a.renderer.Append(nil, at, p)
+	if err != nil { // --jq has dropped it, or the run is over
+		a.dropped.Add(1)
+		return
+	}
 	a.answered = matches
 	a.guessed = true
-	a.came <- answer{packet.Publish{Message: p.Clone(), ID: p.ID}, time.Now(), matches}
+	a.came <- answer{text, at, matches}
+}
+
+func (a *answers) timeoutHint(requestTopic []byte) string {
+	if dropped := a.dropped.Load(); dropped > 0 {
+		return fmt.Sprintf("--jq gave no result for %s on %s", output.Count(dropped, "message"), a.topic)
+	}
+	return fmt.Sprintf("no answer came on %s; is a responder subscribed to %s?", a.topic, requestTopic)
 }
 
 func (a *answers) Flush() error { return nil }

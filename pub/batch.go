@@ -5,6 +5,7 @@ import (
 
 	"mqtk/internal/client"
 	"mqtk/internal/packet"
+	"mqtk/internal/state"
 )
 
 const (
@@ -16,9 +17,10 @@ const (
 // batcher is an outlet that hands small messages to the client several at a
 // time. Taking the client's lock for each would be a third of the work at QoS 0.
 type batcher struct {
-	client *client.Client
-	held   []packet.Message
-	bytes  []byte // behind the messages in held
+	client  *client.Client
+	lasting bool // the payloads never change
+	held    []packet.Message
+	bytes   []byte // behind the messages in held
 }
 
 func (b *batcher) Publish(m *packet.Message) error {
@@ -26,7 +28,7 @@ func (b *batcher) Publish(m *packet.Message) error {
 		if err := b.handOver(); err != nil {
 			return err
 		}
-		return b.client.Publish(m)
+		return b.client.PublishWith(m, state.Origin{Lasting: b.lasting})
 	}
 
 	if b.bytes == nil {

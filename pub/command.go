@@ -27,6 +27,7 @@ type options struct {
 	sources string // the flags that give a payload, for a hint
 	queue   bool
 	window  int
+	timeout time.Duration
 }
 
 // Command returns mqtk pub.
@@ -49,7 +50,7 @@ func Command(streams *output.Streams) *cli.Command {
 			{Title: "Message", Flags: append(o.messageFlags(),
 				&cli.Flag{Name: "retain", Short: "r", Set: cli.Switch(&o.message.Retain), Help: "have the broker keep it for later subscribers"})},
 			{Title: "Payload, from one of", Flags: append(o.input.singleFlags(), o.input.streamFlags()...)},
-			{Title: "Pace", Flags: o.input.flags()},
+			{Title: "Pace", Flags: append(o.input.flags(), o.timeoutFlag())},
 			sessions.Group(&cli.Flag{Name: "queue", Set: cli.Switch(&o.queue), Help: "exit 0 once the messages are on disk, even if the broker is away"}),
 		}, connection.Groups()...),
 		Run: func(ctx context.Context, call *cli.Call) error {
@@ -60,6 +61,10 @@ func Command(streams *output.Streams) *cli.Command {
 				return err
 			}
 
+			ctx, stop := cli.WithTimeLimit(ctx, o.timeout)
+			defer stop(nil)
+			streams.LimitTime(o.timeout)
+
 			o.input.maxPacket = connection.MaxPacket()
 			o.input.qosChosen = call.Has("qos")
 			o.message.Props = connection.Properties(packet.PUBLISH)
@@ -69,7 +74,7 @@ func Command(streams *output.Streams) *cli.Command {
 			}
 
 			p := &publisher{options: &o, streams: streams}
-			use := connect.Use{Call: call, Connection: connection, Streams: streams, Reconnect: connect.SenderReconnect, Create: true}
+			use := connect.Use{Call: call, Connection: connection, Streams: streams, Reconnect: connect.SenderReconnect, Create: true, Queue: o.queue}
 			o.client, p.stored, err = sessions.Options(ctx, use)
 			if err != nil {
 				return err
@@ -95,16 +100,20 @@ func (o *options) messageFlags() []*cli.Flag {
 	}
 }
 
+func (o *options) timeoutFlag() *cli.Flag {
+	return &cli.Flag{Name: "timeout", Short: "W", Arg: "SECS", Set: cli.PositiveDuration(&o.timeout), Help: "give up after this long, with exit code 27"}
+}
+
 func (o *options) checkPace(call *cli.Call, streams *output.Streams) error {
 	in := &o.input
 	if in.isStream() && (call.Has("repeat") || call.Has("repeat-delay")) {
 		streams.Warn("--repeat is for one message, and has no effect on lines", "--rate paces them")
 	}
-	if in.speed > 0 && in.source != fromJSON {
+	if in.Speed > 0 && in.source != fromJSON {
 		return exit.Usage.Errorf("--replay needs --json, whose lines have times")
 	}
 	for _, arg := range call.Args {
-		if _, err := strconv.ParseFloat(strings.TrimSuffix(arg, "x"), 64); err == nil && in.speed > 0 {
+		if _, err := strconv.ParseFloat(strings.TrimSuffix(arg, "x"), 64); err == nil && in.Speed > 0 {
 			return exit.Usage.Errorf("%s would be taken for a topic", arg).WithHint("for a speed, write --replay=" + arg)
 		}
 	}

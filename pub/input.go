@@ -10,6 +10,7 @@ import (
 	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
+	"mqtk/internal/pace"
 	"mqtk/internal/packet"
 )
 
@@ -34,7 +35,7 @@ type input struct {
 	verbatim  bool
 	maxPacket int
 	qosChosen bool
-	pace
+	timing
 }
 
 func (in *input) choose(s source, spelled string) {
@@ -117,14 +118,14 @@ func (in *input) open(ctx context.Context, m packet.Message, streams *output.Str
 
 func (in *input) repeatedly(ctx context.Context, m *packet.Message, to outlet) error {
 	for left := in.repeat; ; left-- {
-		err := in.await(ctx, to, time.Time{})
+		err := in.Await(ctx, to, time.Time{})
 		if err == nil {
 			err = to.Publish(m)
 		}
 		if err != nil || left <= 1 {
 			return err
 		}
-		if err := pause(ctx, to, in.repeatDelay); err != nil {
+		if err := pace.Pause(ctx, to, in.repeatDelay); err != nil {
 			return err
 		}
 	}

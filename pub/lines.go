@@ -58,11 +58,11 @@ func (in *input) stream(ctx context.Context, m packet.Message, streams *output.S
 		if err != nil {
 			return onLine(lines, err)
 		}
-		if in.speed > 0 && message.Time.IsZero() {
+		if in.Speed > 0 && message.Time.IsZero() {
 			return onLine(lines, exit.Usage.Errorf("--replay needs a time in each line").WithHint("record with mqtk sub --json, or use --rate"))
 		}
 
-		if err := in.await(ctx, to, message.Time); err != nil {
+		if err := in.Await(ctx, to, message.Time); err != nil {
 			return err
 		}
 		if err := to.Publish(&message.Message); err != nil {

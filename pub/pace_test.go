@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"mqtk/internal/output"
+	"mqtk/internal/pace"
 	"mqtk/internal/packet"
 )
 
@@ -54,26 +55,26 @@ func play(ctx context.Context, in input, recorded []int64, stalls map[int]time.D
 func TestPace(t *testing.T) {
 	const ms = time.Millisecond
 	for name, c := range map[string]struct {
-		pace           pace
+		pace           pace.Pace
 		recorded, want []int64
 		stalls         map[int]time.Duration
 	}{
-		"none":                        {pace{}, []int64{0, 500, 900}, []int64{0, 0, 0}, nil},
-		"rate":                        {pace{rate: 10}, []int64{0, 0, 5000, 5000}, []int64{0, 100, 200, 300}, nil},
-		"rate makes up for a hiccup":  {pace{rate: 100}, make([]int64, 5), []int64{0, 35, 35, 35, 40}, map[int]time.Duration{1: 25 * ms}},
-		"rate after a stall":          {pace{rate: 10}, make([]int64, 5), []int64{0, 1100, 1100, 1200, 1300}, map[int]time.Duration{1: 1000 * ms}},
-		"replay":                      {pace{speed: 1}, []int64{700, 700, 1000, 9000}, []int64{0, 0, 300, 8300}, nil},
-		"replay faster":               {pace{speed: 4}, []int64{0, 400, 1000}, []int64{0, 100, 250}, nil},
-		"replay slower":               {pace{speed: 0.5}, []int64{0, 400, 1000}, []int64{0, 800, 2000}, nil},
-		"replay does not drift":       {pace{speed: 1}, []int64{0, 100, 200}, []int64{0, 120, 200}, map[int]time.Duration{1: 20 * ms}},
-		"replay after a stall":        {pace{speed: 1}, []int64{0, 100, 200, 300, 500}, []int64{0, 1100, 1100, 1200, 1400}, map[int]time.Duration{1: 1000 * ms}},
-		"replay of a clock set back":  {pace{speed: 1}, []int64{9000, 9100, 0, 100, 300}, []int64{0, 100, 100, 200, 400}, nil},
-		"rate spreads replay's burst": {pace{speed: 1, rate: 10}, []int64{0, 0, 0, 150, 1000, 1000}, []int64{0, 100, 200, 300, 1000, 1100}, nil},
+		"none":                        {pace.Pace{}, []int64{0, 500, 900}, []int64{0, 0, 0}, nil},
+		"rate":                        {pace.Pace{Rate: 10}, []int64{0, 0, 5000, 5000}, []int64{0, 100, 200, 300}, nil},
+		"rate makes up for a hiccup":  {pace.Pace{Rate: 100}, make([]int64, 5), []int64{0, 35, 35, 35, 40}, map[int]time.Duration{1: 25 * ms}},
+		"rate after a stall":          {pace.Pace{Rate: 10}, make([]int64, 5), []int64{0, 1100, 1100, 1200, 1300}, map[int]time.Duration{1: 1000 * ms}},
+		"replay":                      {pace.Pace{Speed: 1}, []int64{700, 700, 1000, 9000}, []int64{0, 0, 300, 8300}, nil},
+		"replay faster":               {pace.Pace{Speed: 4}, []int64{0, 400, 1000}, []int64{0, 100, 250}, nil},
+		"replay slower":               {pace.Pace{Speed: 0.5}, []int64{0, 400, 1000}, []int64{0, 800, 2000}, nil},
+		"replay does not drift":       {pace.Pace{Speed: 1}, []int64{0, 100, 200}, []int64{0, 120, 200}, map[int]time.Duration{1: 20 * ms}},
+		"replay after a stall":        {pace.Pace{Speed: 1}, []int64{0, 100, 200, 300, 500}, []int64{0, 1100, 1100, 1200, 1400}, map[int]time.Duration{1: 1000 * ms}},
+		"replay of a clock set back":  {pace.Pace{Speed: 1}, []int64{9000, 9100, 0, 100, 300}, []int64{0, 100, 100, 200, 400}, nil},
+		"rate spreads replay's burst": {pace.Pace{Speed: 1, Rate: 10}, []int64{0, 0, 0, 150, 1000, 1000}, []int64{0, 100, 200, 300, 1000, 1100}, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				start := time.Now()
-				got, err := play(t.Context(), input{source: fromJSON, pace: c.pace}, c.recorded, c.stalls)
+				got, err := play(t.Context(), input{source: fromJSON, timing: timing{Pace: c.pace}}, c.recorded, c.stalls)
 				if err != nil || !slices.Equal(got, c.want) {
 					t.Errorf("the messages left at %v ms (%v), want %v", got, err, c.want)
 				}
@@ -87,7 +88,7 @@ func TestPace(t *testing.T) {
 
 func TestRateHoldsOverManyMessages(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		got, err := play(t.Context(), input{source: fromLines, pace: pace{rate: 4000}}, make([]int64, 8001), nil)
+		got, err := play(t.Context(), input{source: fromLines, timing: timing{Pace: pace.Pace{Rate: 4000}}}, make([]int64, 8001), nil)
 		if err != nil || len(got) != 8001 || got[8000] != 2000 {
 			t.Errorf("%d messages left (%v), the last at %v ms; want 8001, and 2000 ms", len(got), err, got[max(0, len(got)-1):])
 		}
@@ -97,7 +98,7 @@ func TestRateHoldsOverManyMessages(t *testing.T) {
 func TestRepeatKeepsTheSlowerOfRateAndDelay(t *testing.T) {
 	for delay, want := range map[time.Duration][]int64{0: {0, 100, 200}, 30 * time.Millisecond: {0, 100, 200}, time.Second: {0, 1000, 2000}} {
 		synctest.Test(t, func(t *testing.T) {
-			got, err := play(t.Context(), input{pace: pace{rate: 10, repeat: 3, repeatDelay: delay}}, nil, nil)
+			got, err := play(t.Context(), input{timing: timing{Pace: pace.Pace{Rate: 10}, repeat: 3, repeatDelay: delay}}, nil, nil)
 			if err != nil || !slices.Equal(got, want) {
 				t.Errorf("with a delay of %v they left at %v ms (%v), want %v", delay, got, err, want)
 			}
@@ -107,12 +108,12 @@ func TestRepeatKeepsTheSlowerOfRateAndDelay(t *testing.T) {
 
 func TestPauseEndsWithItsContext(t *testing.T) {
 	const centuries = 200 * 365 * 24 * 3600 * 1000
-	for _, p := range []pace{{rate: 1e-5}, {speed: 1e-3}} {
+	for _, p := range []pace.Pace{{Rate: 1e-5}, {Speed: 1e-3}} {
 		synctest.Test(t, func(t *testing.T) {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			defer cancel()
 			start := time.Now()
-			got, err := play(ctx, input{source: fromJSON, pace: p}, []int64{0, centuries}, nil)
+			got, err := play(ctx, input{source: fromJSON, timing: timing{Pace: p}}, []int64{0, centuries}, nil)
 			if !errors.Is(err, context.DeadlineExceeded) || !slices.Equal(got, []int64{0}) || time.Since(start) != time.Second {
 				t.Errorf("%+v: after %v, %v; the messages left at %v ms", p, time.Since(start), err, got)
 			}

@@ -3,10 +3,14 @@ package pub
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"mqtk/internal/client"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
@@ -96,36 +100,37 @@ func (q *queue) inputEnded() bool {
 // deliver returns nil once the input has ended and the outbox is empty. It
 // tries for as long as there is more input, and otherwise returns why it failed.
 func (q *queue) deliver(ctx context.Context) error {
-	opts := q.client
-	opts.Policy = client.Policy{Connect: opts.Policy.Connect, HangUps: mostHangUps, Until: q.ended}
-	opts.Notify = q.narrate
-	c, err := client.Connect(ctx, opts)
-	if err != nil {
+	if err := q.awaitTurn(ctx); err != nil {
 		return err
 	}
-	err = c.PublishFrom(ctx, func() error { return q.follow(ctx, c) })
+	opts := q.client
+	opts.Policy = client.Policy{Connect: opts.Policy.Connect, Quota: opts.Policy.Quota, HangUps: mostHangUps, Until: q.ended}
+	opts.Notify = q.narrate
+	err := q.stored.Deliver(ctx, &connect.Delivery{Options: opts, Grown: q.grown, Input: func(*client.Client) error {
+		<-q.ended
+		return nil
+	}})
 	if refusal := q.refusal.Load(); refusal != nil && client.MayHeal(err) {
 		return refusal // an outage alone would be exit 0
 	}
 	return err
 }
 
-// follow feeds c from the outbox, as it grows, until the input has ended.
-func (q *queue) follow(ctx context.Context, c *client.Client) error {
-	after := q.stored.OutboxStart()
+// awaitTurn returns nil once this process has the session, or [store.ErrInUse] if another still has it
+// after the input has ended. That one then finds the messages, at the latest as it lets go.
+func (q *queue) awaitTurn(ctx context.Context) error {
 	for {
 		last := q.inputEnded()
-		var err error
-		after, err = q.stored.SendOutbox(ctx, c, after)
-		if err != nil || last {
+		locked, err := q.stored.TryLock(ctx)
+		if locked || err != nil {
 			return err
 		}
-
+		if last {
+			return store.ErrInUse
+		}
 		select {
-		case <-q.grown:
 		case <-q.ended:
-		case <-c.Done():
-			return c.Close() // nil would say that the input has ended
+		case <-time.After(time.Second):
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
@@ -175,6 +180,10 @@ func (q *queue) report(cause error, delivered bool) error {
 	case q.inputErr != nil:
 		return q.stop(exit.From(q.inputErr))
 	case delivered:
+		return nil
+	case errors.Is(cause, store.ErrInUse):
+		q.streams.Warn(fmt.Sprintf("session %q is %v; queued %s on disk", q.stored.Name, cause, output.Count(q.outbox.Committed, "message")),
+			"a pub or flush that has the session sends them too; any other command leaves them for the next")
 		return nil
 	case !client.MayHeal(cause):
 		failure := q.narrator.Failure(cause)

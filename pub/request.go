@@ -31,7 +31,6 @@ type request struct {
 	topicMadeUp   bool
 	subscribing   connect.Subscribing
 	formats       render.Options
-	timeout       time.Duration
 	latency       bool
 }
 
@@ -52,7 +51,7 @@ func RequestCommand(streams *output.Streams) *cli.Command {
 		Groups: slices.Concat([]cli.Group{
 			{Title: "Request", Flags: slices.Concat(r.messageFlags(), []*cli.Flag{
 				{Name: "response-topic", Short: "e", Arg: "TOPIC", Set: connect.TopicName(&r.responseTopic), Help: "where the answer comes (a new topic below mqtk/response)"},
-				{Name: "timeout", Short: "W", Arg: "SECS", Set: cli.PositiveDuration(&r.timeout), Help: "give up after this long, with exit code 27"},
+				r.timeoutFlag(),
 			}, rare(r.subscribing.Flags()))},
 			{Title: "Payload, from one of", Flags: r.input.singleFlags()},
 			{Title: "Output", Flags: append(r.formats.Flags(), &cli.Flag{Name: "latency", Set: cli.Switch(&r.latency), Rare: true, Help: "also print the time of the round trip"})},
@@ -137,6 +136,7 @@ func (r *request) ask(signals context.Context, a *answers, streams *output.Strea
 	if err != nil {
 		return err
 	}
+	a.renderer = r.formats.Renderer(ctx, streams.Out, streams)
 	c, err := r.connect(ctx, a, streams)
 	if err != nil {
 		return err
@@ -153,7 +153,7 @@ func (r *request) ask(signals context.Context, a *answers, streams *output.Strea
 	if err != nil {
 		failure := explain.Failure(err)
 		if failure.Code == exit.TimedOut {
-			failure.Hint = "no answer came on " + a.topic + "; is a responder subscribed to " + string(r.message.Topic) + "?"
+			failure.Hint = a.timeoutHint(r.message.Topic)
 		}
 		return failure
 	}
@@ -161,10 +161,7 @@ func (r *request) ask(signals context.Context, a *answers, streams *output.Strea
 	if !got.matches {
 		streams.Warn("the answer has no correlation data, so it may be to another request", "have the responder send back that of the request")
 	}
-	text, err := r.formats.Renderer(signals, streams.Out, streams).Append(nil, got.at, &got.Publish)
-	if errors.Is(err, render.ErrStopped) {
-		return context.Cause(signals)
-	}
+	text := got.text
 	if r.latency {
 		text = append(text, "Latency: "+output.Brief(got.at.Sub(asked))+"\n"...)
 	}
@@ -174,7 +171,7 @@ func (r *request) ask(signals context.Context, a *answers, streams *output.Strea
 // connect returns a client whose subscription to the response topic is in place.
 func (r *request) connect(ctx context.Context, a *answers, streams *output.Streams) (*client.Client, error) {
 	r.client.Handler = a
-	r.client.Notify = (&explain.Narrator{Streams: streams}).Notify
+	r.client.Notify = new(connect.Sessions).Narrator(streams, &r.client).Notify
 	c, err := client.Connect(ctx, r.client)
 	refusal, refused := errors.AsType[*client.RejectedError](err)
 	switch {
@@ -200,5 +197,5 @@ func (f forVersion) Publish(m *packet.Message) error {
 	if f.version != packet.V5 {
 		m.Props = nil
 	}
-	return f.Client.Publish(m)
+	return f.PublishWith(m, state.Origin{Lasting: true})
 }

@@ -35,37 +35,40 @@ func (p *publisher) run(ctx context.Context, input feed) error {
 		p.client.Policy.Reconnect = 0 // the one message would not be sent again
 	}
 
-	c, err := client.Connect(ctx, p.client)
-	if err != nil {
-		failure := p.narrator.Failure(err)
-		if p.stored != nil && failure.Code == exit.Unreachable {
-			return failure.WithHint("nothing was stored; with --queue, messages wait on disk for the broker")
-		}
-		return failure
-	}
-	err = c.PublishFrom(ctx, func() error { return p.publish(ctx, c, input) })
+	delivery := &connect.Delivery{Options: p.client, Input: func(c *client.Client) error {
+		to := &batcher{client: c, lasting: !p.input.isStream()}
+		err := input(ctx, to)
+		return cmp.Or(to.handOver(), err)
+	}}
+	err := p.stored.Deliver(ctx, delivery)
 	if err == nil {
 		return nil
 	}
+	failure := p.narrator.Failure(err)
+	if !delivery.Connected {
+		return p.unconnected(failure)
+	}
 
-	tally := c.Tally()
+	tally := delivery.Tally
+	earlier -= tally.Expired
 	if tally.Confirmed >= earlier { // so that the counts say how far this input got
 		tally.Accepted -= earlier
 		tally.Confirmed -= earlier
 	}
-	return p.stored.WithUnsent(withCounts(p.narrator.Failure(err), tally, !p.input.isSingle()))
+	return p.stored.WithUnsent(withCounts(failure, tally, !p.input.isSingle()))
 }
 
-// publish gives c what earlier runs left unsent, and then the input.
-func (p *publisher) publish(ctx context.Context, c *client.Client, input feed) error {
-	if p.stored != nil {
-		if _, err := p.stored.SendOutbox(ctx, c, p.stored.OutboxStart()); err != nil {
-			return fmt.Errorf("%w; the outbox comes first, so no new input was taken", err)
-		}
+// unconnected adds to a failure that came before any message was taken.
+func (p *publisher) unconnected(failure *exit.Error) *exit.Error {
+	switch {
+	case failure.Code == exit.TimedOut && p.input.isStream():
+		return failure.Code.Errorf("%w before a broker answered; 0 messages confirmed, and all of the input is unconfirmed", failure.Err)
+	case failure.Code == exit.TimedOut:
+		return failure.Code.Errorf("%w before a broker answered; %s unconfirmed", failure.Err, output.Count(max(1, p.input.repeat), "message"))
+	case p.stored != nil && failure.Code == exit.Unreachable:
+		return failure.WithHint("nothing was stored; with --queue, messages wait on disk for the broker")
 	}
-	to := &batcher{client: c}
-	err := input(ctx, to)
-	return cmp.Or(to.handOver(), err)
+	return failure
 }
 
 // withCounts adds how far pub got, where that is not plain from the failure.

@@ -87,7 +87,7 @@ func (f *family) showCommand() *cli.Command {
 }
 
 func (f *family) flushCommand() *cli.Command {
-	var drop int64
+	var flags flushing
 	connection := connect.NewFlags()
 	return &cli.Command{
 		Name:    "flush",
@@ -95,11 +95,12 @@ func (f *family) flushCommand() *cli.Command {
 		Args:    "NAME",
 		About:   "It exits 0 once the broker has confirmed them all. Incoming messages stay with the broker.",
 		Groups: slices.Concat(f.flags(
-			&cli.Flag{Name: "drop", Arg: "N", Set: cli.Number(&drop, 1, math.MaxInt64), Help: "first set the N oldest aside in a file, if they can never be sent"},
+			&cli.Flag{Name: "drop", Arg: "N", Set: cli.Number(&flags.drop, 1, math.MaxInt64), Help: "first set the N oldest aside in a file, if they can never be sent"},
+			&cli.Flag{Name: "rate", Arg: "R", Set: cli.Rate(&flags.pace.Rate), Help: "at most this many messages a second, as in 100, 10k or 30/m"},
 			f.MismatchFlag(), f.LockFlag(),
 		), connection.Groups()),
 		Run: f.named(func(ctx context.Context, call *cli.Call, _ store.Dir) error {
-			return f.flush(ctx, connect.Use{Call: call, Connection: connection, Streams: f.streams, Reconnect: connect.SenderReconnect}, drop)
+			return f.flush(ctx, connect.Use{Call: call, Connection: connection, Streams: f.streams, Reconnect: connect.SenderReconnect}, &flags)
 		}),
 	}
 }
@@ -122,20 +123,26 @@ func (f *family) rmCommand() *cli.Command {
 			if local {
 				return f.removeLocal(ctx, dir)
 			}
-			return f.remove(ctx, connect.Use{Call: call, Connection: connection, Streams: f.streams})
+			return f.remove(ctx, connect.Use{Call: call, Connection: connection, Streams: f.streams, Remove: true})
 		}),
 	}
 }
 
 func (f *family) exportCommand() *cli.Command {
+	var salvage bool
 	return &cli.Command{
 		Name:     "export",
 		Summary:  "write a session to stdout as JSON",
 		Args:     "NAME",
 		About:    "Use only one copy afterwards: two would take the connection from each other, and repeat messages.",
 		Examples: []cli.Example{{Purpose: "move a session away", Line: "mqtk session export plant > plant.json\n  mqtk session rm --local --force plant"}},
-		Groups:   f.localFlags(),
-		Run:      f.named(func(ctx context.Context, _ *cli.Call, dir store.Dir) error { return f.export(ctx, dir) }),
+		Groups:   f.localFlags(&cli.Flag{Name: "salvage", Set: cli.Switch(&salvage), Help: "write what can still be read of a damaged file"}),
+		Run: f.named(func(ctx context.Context, _ *cli.Call, dir store.Dir) error {
+			if salvage {
+				return f.salvage(ctx, dir)
+			}
+			return f.export(ctx, dir)
+		}),
 	}
 }
 

@@ -49,6 +49,7 @@ type recent struct {
 	Marks     []byte `json:"checksums"`
 	LastID    uint16 `json:"last_id"`
 	ReusesIDs bool   `json:"reuses_ids"`
+	RisingIDs bool   `json:"rising_ids,omitempty"`
 	Attempts  byte   `json:"attempts"`
 }
 
@@ -74,7 +75,7 @@ func documentOf(s *store.Session) *document {
 		d.OnBroker = &onBroker{finite(s.Belief.Expiry)}
 	}
 	if e := s.Inbound.Redeliveries; e != nil {
-		d.Recent = &recent{LastID: e.LastID, ReusesIDs: e.ReusesIDs, Attempts: e.Attempts}
+		d.Recent = &recent{LastID: e.LastID, ReusesIDs: e.ReusesIDs, RisingIDs: e.RisingIDs, Attempts: e.Attempts}
 		for _, mark := range e.Marks {
 			d.Recent.Marks = append(d.Recent.Marks, byte(mark>>8), byte(mark))
 		}
@@ -90,7 +91,8 @@ func (d *document) fill(s *store.Session) (err error) {
 	s.Expiry = orNever(d.Expiry)
 	s.Belief = state.Belief{LastSeen: d.LastSeen, Unsure: d.Unsure, Unsettled: d.Unsettled}
 	if d.OnBroker != nil {
-		s.Belief.Held, s.Belief.Expiry = true, orNever(d.OnBroker.Expiry)
+		s.Belief.Held = true
+		s.Belief.Expiry = orNever(d.OnBroker.Expiry)
 	}
 	if d.Unsettled != "" && !d.Unsettled.Mismatch() {
 		return fmt.Errorf("unsettled is %q, which is no mismatch", d.Unsettled)
@@ -128,12 +130,14 @@ func (d *document) fillSubscriptions(s *store.Session) error {
 			Filter: entry.Filter, QoS: entry.QoS, NoLocal: entry.NoLocal, RetainAsPublished: entry.RetainAsPublished, RetainHandling: entry.RetainHandling,
 		}}
 		if entry.Granted != nil {
-			w.Confirmed, w.Granted = true, *entry.Granted
+			w.Confirmed = true
+			w.Granted = *entry.Granted
 		}
 		if w.QoS > 2 || w.Granted > 2 || w.RetainHandling > packet.RetainNever {
 			return fmt.Errorf("the subscription to %q has a QoS or retain handling above 2", w.Filter)
 		}
-		s.Wanted, filters = append(s.Wanted, w), append(filters, w.Filter)
+		s.Wanted = append(s.Wanted, w)
+		filters = append(filters, w.Filter)
 	}
 	slices.Sort(filters)
 	for i, filter := range filters {
@@ -173,7 +177,7 @@ func (d *document) fillInbound(s *store.Session) error {
 	if r == nil {
 		return nil
 	}
-	e := &state.Redeliveries{Marks: make([]uint16, len(r.Marks)/2), LastID: r.LastID, ReusesIDs: r.ReusesIDs, Attempts: r.Attempts}
+	e := &state.Redeliveries{Marks: make([]uint16, len(r.Marks)/2), LastID: r.LastID, ReusesIDs: r.ReusesIDs, RisingIDs: r.RisingIDs, Attempts: r.Attempts}
 	if len(r.Marks)%2 != 0 || !state.IsRedeliveryWindow(len(e.Marks)) {
 		return fmt.Errorf("recent.checksums cannot have %d bytes", len(r.Marks))
 	}

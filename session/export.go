@@ -7,11 +7,14 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
+	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/render/jsonl"
+	"mqtk/internal/state"
 	"mqtk/internal/store"
 )
 
@@ -30,6 +33,38 @@ func (f *family) export(ctx context.Context, dir store.Dir) error {
 	return writeExport(ctx, f.streams.Out, s)
 }
 
+func (f *family) salvage(ctx context.Context, dir store.Dir) error {
+	s, err := dir.Salvage(f.Name)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	saved, err := s.Unsent()
+	if err != nil {
+		return err
+	}
+	if saved == 0 && s.Broker == "" {
+		return exit.Store.Errorf("nothing in %s can be read as a session or a message", dir.Path(f.Name))
+	}
+	if err := writeExport(ctx, f.streams.Out, s.Session); err != nil {
+		return err
+	}
+
+	text := "salvaged " + output.Count(saved, "message")
+	if s.Broken > 0 {
+		text += fmt.Sprintf(", and left out %d with a part missing", s.Broken)
+	}
+	if len(s.Unread) > 0 {
+		text += "; could not read: " + strings.Join(s.Unread, "; ")
+	}
+	hint := "the damage may have taken others without a trace; mqtk session import makes a session of these"
+	if s.Broker == "" {
+		hint += `, once "broker" and "client_id" are filled in`
+	}
+	f.streams.Warn(text, hint)
+	return nil
+}
+
 // writeExport writes one JSON object, with a line for each outgoing message.
 func writeExport(ctx context.Context, to io.Writer, s *store.Session) error {
 	var head bytes.Buffer
@@ -41,9 +76,16 @@ func writeExport(ctx context.Context, to io.Writer, s *store.Session) error {
 
 	encoder := jsonl.Encoder{Payload: jsonl.Text} // embedded JSON would lose its white space
 	var line []byte
-	flows, separator := s.Flows, "\n    "
-	_, err := s.Messages(0, func(m *packet.Message, _ int64) error {
-		line, separator = encoder.Append(append(line[:0], separator...), time.Time{}, m), ",\n    "
+	flows := s.Flows
+	separator := "\n    "
+	err := s.Messages(func(m *packet.Message, origin state.Origin) error {
+		var accepted time.Time
+		if _, expires := m.Props.Find(packet.MessageExpiry); expires {
+			accepted = origin.Accepted
+		}
+		line = append(line[:0], separator...)
+		line = encoder.Append(line, accepted, m)
+		separator = ",\n    "
 		if len(flows) > 0 {
 			line = fmt.Appendf(line[:len(line)-1], `,%q:{"id":%d,"step":%q}}`, flowKey, flows[0].ID, flows[0].Step)
 			flows = flows[1:]

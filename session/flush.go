@@ -3,20 +3,28 @@ package session
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"mqtk/internal/client"
 	"mqtk/internal/connect"
 	"mqtk/internal/output"
+	"mqtk/internal/pace"
 )
 
-func (f *family) flush(ctx context.Context, use connect.Use, drop int64) error {
+// flushing is the flags of flush.
+type flushing struct {
+	drop int64
+	pace pace.Pace
+}
+
+func (f *family) flush(ctx context.Context, use connect.Use, flags *flushing) error {
 	opts, stored, err := f.Options(ctx, use)
 	if err != nil {
 		return err
 	}
 	defer stored.Close()
-	if drop > 0 {
-		dropped, err := stored.Drop(drop)
+	if flags.drop > 0 {
+		dropped, err := stored.Drop(flags.drop)
 		if err != nil {
 			return err
 		}
@@ -28,23 +36,18 @@ func (f *family) flush(ctx context.Context, use connect.Use, drop int64) error {
 	if err != nil {
 		return err
 	}
-	if unsent == 0 {
-		f.streams.Note(fmt.Sprintf("session %q has nothing to send", f.Name))
-		return nil
-	}
 
 	narrator := f.Narrator(f.streams, &opts)
 	opts.Notify = narrator.Notify
-	c, err := client.Connect(ctx, opts)
-	if err == nil {
-		err = c.PublishFrom(ctx, func() error {
-			_, err := stored.SendOutbox(ctx, c, stored.OutboxStart())
-			return err
-		})
+	delivery := &connect.Delivery{Options: opts, Pace: func(c *client.Client) error { return flags.pace.Await(ctx, c, time.Time{}) }}
+	if unsent == 0 {
+		f.streams.Note(fmt.Sprintf("session %q has nothing to send", f.Name))
+		stored.LetGo(ctx, delivery)
+		return nil
 	}
-	if err != nil {
+	if err := stored.Deliver(ctx, delivery); err != nil {
 		return stored.WithUnsent(narrator.Failure(err))
 	}
-	f.streams.Note("sent " + output.Count(c.Tally().Confirmed, "message"))
+	f.streams.Note("sent " + output.Count(delivery.Tally.Confirmed, "message"))
 	return nil
 }

@@ -74,7 +74,7 @@ func (f *family) importStream(ctx context.Context, in io.Reader, source string) 
 	} else if err := f.TakeName(cmp.Or(f.Name, r.document.Name)); err != nil {
 		return exit.From(err).WithHint(giveName)
 	}
-	lock, err := dir.Lock(ctx, f.Name, f.LockWait)
+	lock, err := dir.LockAlone(ctx, f.Name, f.LockWait)
 	if err != nil {
 		return err
 	}

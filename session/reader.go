@@ -170,7 +170,7 @@ func (r *exportReader) readMessages(s *store.Session) error {
 				return err
 			}
 		}
-		return outbox.Publish(&m.Message)
+		return outbox.PublishWith(&m.Message, state.Origin{Accepted: m.Time})
 	}
 	for r.json.More() {
 		r.messages++

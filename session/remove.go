@@ -57,7 +57,7 @@ func (f *family) twinOf(s *store.Session) string {
 }
 
 func (f *family) removeLocal(ctx context.Context, dir store.Dir) error {
-	lock, err := dir.Lock(ctx, f.Name, f.LockWait)
+	lock, err := dir.LockAlone(ctx, f.Name, f.LockWait)
 	if err != nil {
 		return err
 	}

@@ -71,7 +71,7 @@ func readStatus(dir store.Dir, name string) (*status, error) {
 		return nil, err
 	}
 	st.Outbox = st.Unsent - int64(len(s.Flows))
-	_, err = s.Messages(0, func(m *packet.Message, _ int64) error {
+	err = s.Messages(func(m *packet.Message, _ state.Origin) error {
 		switch about := (summary{string(m.Topic), m.QoS, len(m.Payload)}); {
 		case len(st.Flows) < len(s.Flows):
 			f := s.Flows[len(st.Flows)]

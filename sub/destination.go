@@ -2,6 +2,9 @@ package sub
 
 import (
 	"context"
+	"os"
+	"os/signal"
+	"syscall"
 
 	"mqtk/internal/client"
 	"mqtk/internal/output"
@@ -43,8 +46,12 @@ func (o *options) openDestination(ctx context.Context, stop context.CancelCauseF
 			return d, err
 		}
 		p.file = file
-		d.out = output.Stream{}
-		d.close = func() { _ = file.Close() } // every write was synced
+		d.out = output.Stream{Terminal: output.IsTerminal(file.File())}
+		stopReopening := reopenOnHangUp(file, stop)
+		d.close = func() {
+			stopReopening()
+			_ = file.Close() // every write was synced
+		}
 	}
 	o.formats.OneRow = o.watch
 	if o.watch {
@@ -53,6 +60,30 @@ func (o *options) openDestination(ctx context.Context, stop context.CancelCauseF
 	p.renderer = o.formats.Renderer(ctx, d.out, streams)
 	d.renderer = p.renderer
 	return d, nil
+}
+
+// reopenOnHangUp answers the SIGHUP that logrotate sends. Where the output
+// is no regular file, the signal keeps its meaning that the terminal has gone.
+func reopenOnHangUp(file *store.Output, fail context.CancelCauseFunc) (stop func()) {
+	if !file.IsRegular() {
+		return func() {}
+	}
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP) // for good, since a late one must not end the process
+	stopping := make(chan struct{})
+	go func() {
+		for {
+			select {
+			case <-stopping:
+				return
+			case <-hangUps:
+			}
+			if err := file.Reopen(); err != nil {
+				fail(err)
+			}
+		}
+	}()
+	return func() { close(stopping) }
 }
 
 // openOutput does not wait beyond ctx for a named pipe to get a reader.

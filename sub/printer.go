@@ -31,6 +31,7 @@ type printer struct {
 
 	buf          []byte
 	unrepeatable []byte    // for the file: the part of buf that came at QoS 0
+	mixed        bool      // some of buf did not; until then, unrepeatable is buf itself
 	arrived      time.Time // of this batch; zero between batches
 	started      bool      // or else the file's last line is to be ended first
 }
@@ -39,6 +40,12 @@ func (p *printer) Message(m *packet.Publish) (full bool, err error) {
 	if p.arrived.IsZero() {
 		p.arrived = time.Now()
 	}
+	if len(m.Payload) >= render.LargePayload && p.file == nil && p.rows == nil {
+		if before, after, ok := p.renderer.Frame(m); ok {
+			return true, p.writeLarge(before, m.Payload, after)
+		}
+	}
+
 	start := len(p.buf)
 	p.buf, err = p.renderer.Append(p.buf, p.arrived, m)
 	if err != nil {
@@ -47,10 +54,32 @@ func (p *printer) Message(m *packet.Publish) (full bool, err error) {
 	if p.rows != nil {
 		p.buf = slices.Insert(p.buf, start, p.rows.Cursor(m.Topic)...)
 	}
-	if m.QoS == 0 && p.file != nil {
-		p.unrepeatable = append(p.unrepeatable, p.buf[start:]...)
+	if p.file != nil {
+		p.noteUnrepeatable(m.QoS, start)
 	}
 	return len(p.buf) >= fullAt, nil
+}
+
+// writeLarge writes the batch so far, and then the payload from where it is.
+func (p *printer) writeLarge(before, payload, after []byte) error {
+	for _, piece := range [][]byte{append(p.buf, before...), payload} {
+		if _, err := p.stdout.Write(piece); err != nil {
+			return writeFailure(err)
+		}
+	}
+	p.buf = append(p.buf[:0], after...)
+	return nil
+}
+
+// noteUnrepeatable is told of the message that buf has from start on.
+func (p *printer) noteUnrepeatable(qos byte, start int) {
+	switch {
+	case qos == 0 && p.mixed:
+		p.unrepeatable = append(p.unrepeatable, p.buf[start:]...)
+	case qos > 0 && !p.mixed:
+		p.mixed = true
+		p.unrepeatable = append(p.unrepeatable, p.buf[:start]...)
+	}
 }
 
 func (p *printer) Flush() (err error) {
@@ -70,6 +99,7 @@ func (p *printer) Flush() (err error) {
 	p.arrived = time.Time{}
 	p.buf = p.buf[:0]
 	p.unrepeatable = p.unrepeatable[:0]
+	p.mixed = false
 	if cap(p.buf) > 4*fullAt { // one large message must not keep its memory
 		p.buf = nil
 		p.unrepeatable = nil
@@ -83,6 +113,9 @@ func (p *printer) append() error {
 		if err := p.file.EndLine(); err != nil {
 			return err
 		}
+	}
+	if !p.mixed {
+		return p.file.Append(p.buf, p.buf)
 	}
 	return p.file.Append(p.buf, p.unrepeatable)
 }

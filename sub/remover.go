@@ -1,6 +1,7 @@
 package sub
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -71,7 +72,7 @@ func (r *remover) start(ctx context.Context, stop context.CancelCauseFunc, c *cl
 // serve publishes until ctx ends, and then the rest. It returns once the broker has confirmed it all, or c has ended.
 func (r *remover) serve(ctx context.Context, c *client.Client, session *store.Session) error {
 	if session != nil {
-		if _, err := session.SendOutbox(context.WithoutCancel(ctx), c, session.OutboxStart()); err != nil {
+		if err := cmp.Or(session.Outbox().Visit(c.PublishWith), c.Send()); err != nil {
 			return err
 		}
 	}

@@ -13,12 +13,9 @@ import (
 	"mqtk/internal/topic"
 )
 
-const (
-	// receiveMaximum is how many QoS 1 and 2 messages the broker may have in
-	// flight to us, and so the size of a batch. Unasked, mosquitto keeps to 20.
-	receiveMaximum = 1024
-	topicAliases   = 256
-)
+// receiveMaximum is how many QoS 1 and 2 messages the broker may have in
+// flight to us, and so the size of a batch. Unasked, mosquitto keeps to 20.
+const receiveMaximum = 1024
 
 func isTo(filter string) func(state.Subscription) bool {
 	return func(s state.Subscription) bool { return s.Filter == filter }
@@ -92,10 +89,8 @@ func (o *options) complete(connection *connect.Flags, streams *output.Streams) e
 	} else if o.count > 0 {
 		window = min(window, o.count)
 	}
-	for _, p := range []packet.Property{{ID: packet.ReceiveMaximum, Number: uint32(window)}, {ID: packet.TopicAliasMaximum, Number: topicAliases}} {
-		if _, given := request.Props.Find(p.ID); !given {
-			request.Props = request.Props.With(p)
-		}
+	if _, given := request.Props.Find(packet.ReceiveMaximum); !given {
+		request.Props = request.Props.WithNumber(packet.ReceiveMaximum, uint32(window))
 	}
 	return nil
 }

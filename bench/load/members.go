@@ -48,6 +48,7 @@ func (r *run) optionsFor(group, number int) client.Options {
 	// A letter names the group. After z the letters start again, with higher numbers.
 	o.Connect.ClientID = fmt.Sprintf("%s%c%d", o.Connect.ClientID, 'a'+group%26, group/26*MaxStreams+number)
 	o.Policy.Reconnect = 0
+	o.Policy.Quota = 0 // a refusal is a result
 	if g.Persistent || !o.Connect.Clean {
 		expiry := o.Connect.Props.Number(packet.SessionExpiry, packet.NeverExpires)
 		if expiry == packet.NeverExpires {

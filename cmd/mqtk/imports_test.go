@@ -23,7 +23,7 @@ var layers = [][]string{
 	{"internal/render/jsonl", "internal/textfile", "internal/exit", "internal/spelling", "internal/broker"},
 	{"internal/client"},
 	{"internal/state", "internal/transport"},
-	{"internal/topic", "internal/shell", "internal/malloc"},
+	{"internal/topic", "internal/shell", "internal/malloc", "internal/pace", "internal/store/sqlitefile"},
 	{"internal/packet"},
 }
 

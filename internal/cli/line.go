@@ -110,13 +110,12 @@ func (l *line) takeFlagsAndArgs(words []string) {
 		case flag.name == helpFlag || flag.name == helpAllFlag:
 			l.takeHelp(flag.name, words)
 			return
-		case flag.name == "h" && !flag.hasValue && (f == nil || !startsWithPlainWord(words)):
-			// -h is a flag with a value where one follows, and otherwise asks for help. The library cannot do both.
-			if startsWithPlainWord(words) {
-				words = words[1:] // a value that may hold a password, and so must not be quoted as a command
-			}
-			l.takeHelp(helpFlag, words)
+		case flag.name == "h" && !flag.hasValue && l.isShortHelp(words):
+			// -h is a flag with a value, and alone it asks for help. The library cannot do both.
+			l.takeHelp(helpFlag, nil)
 			return
+		case flag.name == "h" && !flag.hasValue && f != nil && !startsWithPlainWord(words):
+			words = nil // as from -h $EMPTY: the next flag is no host, so the value is missing
 		}
 
 		l.flags = append(l.flags, word)
@@ -136,6 +135,18 @@ func (l *line) takeFlagsAndArgs(words []string) {
 		l.flags = append(l.flags, strings.Join(words[:count], WordSeparator))
 		words = words[count:]
 	}
+}
+
+// isShortHelp reports whether -h, with these words after it, asks for help.
+// On a line that names work to do it never does, since help exits 0.
+func (l *line) isShortHelp(following []string) bool {
+	switch {
+	case len(following) == 1 && l.command.wantsSubcommand(): // without a subcommand, help is all there is
+		return len(l.flags)+len(l.args) == 0
+	case len(following) > 0:
+		return following[0] == "--"+helpFlag || following[0] == "--"+helpAllFlag
+	}
+	return len(l.flags)+len(l.args) == 0 || l.command.Flag("h") == nil
 }
 
 // takeHelp ends the line with a request for help, unless that is for a command that does not exist.

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"mqtk/internal/exit"
@@ -18,7 +19,7 @@ func Run(ctx context.Context, root *Command, args []string, streams *output.Stre
 		switch {
 		case p.request == versionFlag:
 			return streams.Out.Print([]byte(root.Name + " " + root.Version() + "\n"))
-		case p.request == "" && len(l.args) > 0 && command.Args == "":
+		case len(l.args) > 0 && command.Args == "" && (p.request == "" || command.wantsSubcommand()):
 			return l.unexpectedArgument()
 		case p.request != "" || command.Run == nil:
 			page := helpPage(command, l.path, p.request == helpAllFlag, streams.Out)
@@ -40,7 +41,16 @@ func Run(ctx context.Context, root *Command, args []string, streams *output.Stre
 func WithTimeLimit(ctx context.Context, limit time.Duration) (context.Context, context.CancelCauseFunc) {
 	ctx, stop := context.WithCancelCause(ctx)
 	if limit > 0 {
-		time.AfterFunc(limit, func() { stop(exit.TimedOut.Errorf("timed out after %v (-W)", limit)) })
+		time.AfterFunc(limit, func() { stop(&exit.Error{Code: exit.TimedOut, Err: timeLimitError(limit)}) })
 	}
 	return ctx, stop
 }
+
+// timeLimitError is a [context.DeadlineExceeded], after which nothing gets a moment more.
+type timeLimitError time.Duration
+
+func (e timeLimitError) Error() string {
+	return fmt.Sprintf("timed out after %v (-W)", time.Duration(e))
+}
+
+func (timeLimitError) Unwrap() error { return context.DeadlineExceeded }

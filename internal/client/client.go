@@ -30,9 +30,10 @@ type Client struct {
 	closing  atomic.Bool
 
 	// Only the reading goroutine uses these.
-	inbound state.Inbound
-	retry   state.Retry
-	enough  bool // the handler wants no more messages
+	inbound  state.Inbound
+	retry    state.Retry
+	password []byte // of the connection before
+	enough   bool   // the handler wants no more messages
 
 	mu       sync.Mutex
 	changed  sync.Cond // something that a caller awaits may have happened
@@ -47,6 +48,7 @@ type Client struct {
 	held     int       // inbound QoS 2 flows that are open
 	answered time.Time // when the latest acknowledgements were read
 	waited   time.Duration
+	quota    quotaWait
 	refusal  error // the latest of a message that the client has outlasted
 	lastLoss error // why the last connection with doubtful messages ended
 	err      error // why the client has ended or is ending
@@ -68,6 +70,7 @@ func newClient(opts Options) (*Client, error) {
 	c.changed.L = &c.mu
 	c.room.L = &c.mu
 	c.allFlows = c.outbound.Flows()
+	c.outbound.Patient = opts.Policy.Quota > 0
 	if opts.Confirmed != nil {
 		c.outbound.Lean = true
 		c.outbound.OnConfirm = func(m *packet.Message) { c.opts.Confirmed(m, c.answered) }
@@ -148,6 +151,9 @@ func (c *Client) Close() error {
 func (c *Client) end(err error) {
 	if c.err == nil {
 		c.err = err
+		if c.link != nil {
+			c.belief = c.belief.AfterFarewell(c.opts.Farewell)
+		}
 		c.noteStanding()
 		c.changes.Final = true
 		c.commit()

@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -325,9 +326,8 @@ func (w *world) publish(p *process) error {
 			}
 		}
 	}
-	after := p.session.OutboxStart()
 	return w.connect(p, nil, committed, func(c *client.Client) error {
-		_, err := p.session.SendOutbox(w.Context(), c, after)
+		err := cmp.Or(p.session.Outbox().Visit(c.PublishWith), c.Send())
 		for n := first; n < first+perRun && err == nil; n++ {
 			err = c.Publish(w.message(n))
 			if err == nil && n%4 == 0 {

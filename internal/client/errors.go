@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
+	"os"
 	"time"
 
 	"mqtk/internal/packet"
@@ -85,9 +87,16 @@ type MismatchError struct{ Connected }
 func (e *MismatchError) Error() string { return "the session is " + string(e.Verdict) }
 
 // SilentError is a half-open connection.
-type SilentError struct{ For time.Duration }
+type SilentError struct {
+	For time.Duration
+	// ClosingPing means that only the ping which confirms QoS 0 messages was unanswered.
+	ClosingPing bool
+}
 
 func (e *SilentError) Error() string {
+	if e.ClosingPing {
+		return fmt.Sprintf("the ping that confirms QoS 0 messages had no answer within %v", e.For)
+	}
 	return fmt.Sprintf("the broker was silent for %v, so the connection is half-open", e.For)
 }
 
@@ -121,6 +130,8 @@ func (e *streamError) Unwrap() error { return e.err }
 
 func (e *streamError) Error() string {
 	switch {
+	case errors.Is(e.err, net.ErrClosed), errors.Is(e.err, os.ErrClosed):
+		return "mqtk closed it"
 	case errors.Is(e.err, io.EOF):
 		return "the broker closed it"
 	case errors.Is(e.err, io.ErrUnexpectedEOF):

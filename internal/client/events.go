@@ -7,7 +7,7 @@ import (
 	"mqtk/internal/state"
 )
 
-// Event is a [Connected], [Subscribed], [Interrupted], [Unreached] or [Refused].
+// Event is a [Connected], [Subscribed], [Interrupted], [Unreached], [Refused], [Throttled] or [Dropped].
 type Event interface{ event() }
 
 // Connected reports a connection that the broker accepted.
@@ -51,6 +51,18 @@ type Refused struct {
 	Total int64 // messages that were refused so far
 }
 
+// Throttled reports that the client slows down, since the broker refuses messages for quota or rate.
+type Throttled struct{ state.Throttled }
+
+// Dropped reports a QoS 2 message that was not delivered, since it was taken for
+// one that the broker repeats after it was finished. See [state.Redeliveries].
+type Dropped struct {
+	Topic string
+	ID    uint16
+}
+
+func (Throttled) event()   {}
+func (Dropped) event()     {}
 func (Connected) event()   {}
 func (Subscribed) event()  {}
 func (Interrupted) event() {}

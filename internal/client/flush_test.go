@@ -3,6 +3,7 @@ package client
 import (
 	"errors"
 	"testing"
+	"time"
 
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
@@ -19,7 +20,7 @@ func TestFlushSeesARefusalBeforeTheClientHasEnded(t *testing.T) {
 	if err := c.Publish(&packet.Message{Topic: []byte("t"), QoS: 1}); err != nil {
 		t.Fatal(err)
 	}
-	c.outbound.Send(nil)
+	c.outbound.Send(nil, time.Now())
 	if _, _, err := c.outbound.Acknowledge(nil, &packet.Ack{Kind: packet.PUBACK, ID: 1, Reason: packet.NotAuthorized}); err != nil {
 		t.Fatal(err)
 	}

@@ -2,7 +2,6 @@ package client
 
 import (
 	"errors"
-	"os"
 	"slices"
 	"time"
 
@@ -12,7 +11,7 @@ import (
 )
 
 const (
-	// writeChunk is the most that one write takes, and how much may wait before Publish does.
+	// writeChunk is how much may wait before Publish does.
 	writeChunk = 256 << 10
 	busyBuffer = 16 << 10
 )
@@ -27,12 +26,17 @@ type link struct {
 	written  chan struct{} // closed when the writer has stopped
 
 	// Under the client's lock.
-	pending  []byte // packets that the writer has yet to take
-	writing  bool   // the writer has bytes, which go first
-	sealed   bool   // pending holds the last of them
-	moved    bool   // the broker has delivered or confirmed something
-	pings    state.Pings
-	arriving time.Time // see [Client.Arriving]
+	ahead           [][]byte // large payloads and what came before each, which go before pending
+	pending         []byte   // packets that the writer has yet to take
+	writing         bool     // the writer has bytes, which go first
+	sealed          bool     // pending holds the last of them
+	moved           bool     // the broker has delivered or confirmed something
+	pings           state.Pings
+	arriving        time.Time // see [Client.Arriving]
+	received        int       // messages
+	answeredRequest bool      // a SUBACK or UNSUBACK has come
+	chasing         bool      // see [Client.chaseRequests]
+	watch           watch
 
 	batch batch // only the reading goroutine uses it
 }
@@ -45,7 +49,13 @@ func newLink(conn *Conn, e *Connected) *link {
 	return l
 }
 
-func (l *link) backedUp() bool { return l != nil && len(l.pending) >= writeChunk }
+func (l *link) backedUp() bool { return l != nil && (len(l.pending) >= writeChunk || len(l.ahead) > 0) }
+
+// attach queues a large payload behind the pending bytes, without a copy.
+func (l *link) attach(payload []byte) {
+	l.ahead = append(l.ahead, l.pending, payload)
+	l.pending = nil
+}
 
 // makeRoom grows a busy buffer in one step. Growing by append would touch five times the memory.
 func (l *link) makeRoom() {
@@ -58,12 +68,13 @@ func (l *link) makeRoom() {
 // waking the writer costs more than a small write, and moves a large one to another core's cache.
 func (l *link) push() {
 	small := len(l.pending) > 0 && len(l.pending) < 2*writeChunk
-	if small && l.tryWrite != nil && !l.writing && !l.sealed {
+	if small && l.tryWrite != nil && !l.writing && !l.sealed && len(l.ahead) == 0 {
 		taken := l.tryWrite(l.pending)
+		l.watch.written.Add(int64(taken))
 		left := copy(l.pending, l.pending[taken:])
 		l.pending = l.pending[:left]
 	}
-	if len(l.pending) > 0 || l.sealed {
+	if len(l.pending) > 0 || len(l.ahead) > 0 || l.sealed {
 		select {
 		case l.wake <- struct{}{}:
 		default:
@@ -95,28 +106,21 @@ func (l *link) abandon() {
 	if l != nil {
 		l.Close()
 		l.sealed = true
+		l.ahead = nil
 		l.pending = nil
+		l.watch.timer.Stop()
 		l.push()
 	}
 }
 
-// expectLife restarts the wait for a sign of life.
-func (l *link) expectLife() {
-	if silence := l.limits.Silence(); silence > 0 {
-		_ = l.stream.SetReadDeadline(time.Now().Add(silence)) // on a closed stream, the read fails anyway
-	}
-}
-
-// fill waits for bytes. The wait starts now, so time spent in the handler is
-// not held against the broker.
+// fill waits for bytes.
 func (l *link) fill() error {
-	l.expectLife()
-	switch err := l.reader.Fill(); {
-	case err == nil:
+	err := l.reader.Fill()
+	if err == nil {
 		return nil
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		return &streamError{&SilentError{l.limits.Silence()}}
-	default:
-		return &streamError{err}
 	}
+	if silence := l.watch.silence.Load(); silence != nil {
+		return &streamError{silence}
+	}
+	return &streamError{err}
 }

@@ -179,6 +179,7 @@ func (c *Client) open(conn *Conn, e Connected) (*link, error) {
 	c.link = l
 	c.held = c.inbound.Held.Len()
 	c.changed.Broadcast()
+	c.startWatch(l)
 	go c.write(l)
 
 	var requestErr error

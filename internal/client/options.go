@@ -17,6 +17,8 @@ type Login interface {
 	Password() ([]byte, error)
 	// Answered is told whether the broker refused the credentials, and says whether to try again at once.
 	Answered(refused bool) (again bool, err error)
+	// Renews reports that the next password may be another, as with a token that is replaced when it expires.
+	Renews() bool
 }
 
 // Options says how to connect, and what to do once connected.

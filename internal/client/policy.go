@@ -20,10 +20,12 @@ type Policy struct {
 	// HangUps, if set, is how often in a row the broker may close on a message before the
 	// client gives up. Until then each such close gets a new attempt, whatever Reconnect is.
 	HangUps int
+	// Quota is how long one message is tried again that the broker refuses for quota or rate.
+	Quota time.Duration
 	// OutlastRefusals keeps the client going when the broker refuses a message or a filter.
 	OutlastRefusals bool
-	// Until, while it is open, lifts every limit above: the client tries for ever,
-	// and outlasts refusals. Closing it brings one more attempt at once.
+	// Until, while it is open, has the client connect for ever, and outlast
+	// refusals. Closing it brings one more attempt at once.
 	Until <-chan struct{}
 }
 
@@ -53,10 +55,10 @@ func (p *Policy) hopeless(retry *state.Retry) bool {
 	return retry.Hopeless()
 }
 
-// reconnects reports whether a connection that ended with cause gets a successor.
+// reconnects reports whether a connection that ended with cause, which may heal, gets a successor.
 func (p *Policy) reconnects(cause error, retry *state.Retry) bool {
 	hungUp := p.HangUps > 0 && retry.HangUps() > 0 && !isSilence(cause)
-	return MayHeal(cause) && (p.Reconnect > 0 || p.persists() || hungUp)
+	return p.Reconnect > 0 || p.persists() || hungUp
 }
 
 func isSilence(err error) bool {

@@ -16,13 +16,13 @@ const lastChance = time.Second
 // Publish accepts a copy of m, and waits while the broker is behind. The
 // message may stay in a buffer until [Client.Send] or [Client.Flush]. An error
 // means that it was not accepted; a [*state.LimitError] concerns m alone.
-func (c *Client) Publish(m *packet.Message) error { return c.PublishStored(m, 0) }
+func (c *Client) Publish(m *packet.Message) error { return c.PublishWith(m, state.Origin{}) }
 
-// PublishStored is [Client.Publish] for a message that the store already has under key.
-func (c *Client) PublishStored(m *packet.Message, key int64) error {
+// PublishWith is [Client.Publish] for a message whose origin matters, such as one that the store already has.
+func (c *Client) PublishWith(m *packet.Message, origin state.Origin) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.accept(m, key)
+	return c.accept(m, origin)
 }
 
 // PublishAll is [Client.Publish] for each message, up to the first error.
@@ -30,7 +30,7 @@ func (c *Client) PublishAll(messages []packet.Message) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for i := range messages {
-		if err := c.accept(&messages[i], 0); err != nil {
+		if err := c.accept(&messages[i], state.Origin{}); err != nil {
 			return err
 		}
 	}
@@ -38,7 +38,7 @@ func (c *Client) PublishAll(messages []packet.Message) error {
 }
 
 // accept is called with the lock held.
-func (c *Client) accept(m *packet.Message, key int64) (err error) {
+func (c *Client) accept(m *packet.Message, origin state.Origin) (err error) {
 	if c.outbound.Full() || c.link.backedUp() {
 		c.awaitRoom()
 	}
@@ -46,10 +46,10 @@ func (c *Client) accept(m *packet.Message, key int64) (err error) {
 	case c.err != nil:
 		return c.err
 	case c.link == nil:
-		_, err = c.outbound.Add(nil, m, key)
+		_, err = c.outbound.Add(nil, m, origin)
 	default:
 		c.link.makeRoom()
-		c.link.pending, err = c.outbound.Add(c.link.pending, m, key)
+		c.link.pending, err = c.outbound.Add(c.link.pending, m, origin)
 	}
 	return err
 }
@@ -88,7 +88,8 @@ func (c *Client) send() {
 	if l == nil || l.sealed {
 		return
 	}
-	l.pending = c.outbound.Send(l.pending)
+	expired := c.outbound.Tally.Expired
+	c.encode(l)
 	c.commitIfDue()
 	if l.sealed {
 		return
@@ -96,11 +97,28 @@ func (c *Client) send() {
 
 	if c.outbound.NeedsPing(c.flushing > 0) {
 		c.ping(l, false)
+		c.expectLife(l)
+	}
+	if c.outbound.Tally.Expired > expired { // no answer will come to wake those who wait
+		c.room.Broadcast()
+		c.changed.Broadcast()
 	}
 	if halt := c.outbound.Halted(); halt != nil && !c.outbound.Waiting() {
 		c.end(halt)
 	}
 	l.push()
+}
+
+// encode adds the packets that may go to those that are pending. The caller holds the lock.
+func (c *Client) encode(l *link) {
+	for {
+		l.pending = c.outbound.Send(l.pending, time.Now())
+		payload := c.outbound.TakePayload()
+		if payload == nil {
+			return
+		}
+		l.attach(payload)
+	}
 }
 
 // Flush returns nil once the broker has confirmed every subscription, and
@@ -147,7 +165,7 @@ func (c *Client) PublishFrom(ctx context.Context, source func() error) error {
 
 	// What came before bad input is still finished, so that the count is exact.
 	err := c.Flush(ctx)
-	if err != nil && errors.Is(ctx.Err(), context.Canceled) {
+	if err != nil && ctx.Err() != nil && !errors.Is(context.Cause(ctx), context.DeadlineExceeded) {
 		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastChance)
 		defer cancel()
 		if c.Flush(grace) == nil {

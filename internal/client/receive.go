@@ -16,6 +16,7 @@ type batch struct {
 	acks      []packet.Ack // of our own messages
 	subacks   []*packet.Suback
 	pongs     int
+	messages  int
 	delivered bool
 	full      bool // the handler ended it early, so more packets may be buffered
 	trickle   bool // it pays to let more acknowledgements gather
@@ -62,6 +63,8 @@ func (c *Client) turn(l *link) error {
 	defer c.mu.Unlock()
 	c.handling = false
 	c.held = c.inbound.Held.Len()
+	l.watch.heard = time.Now() // only now, so that time spent in the handler is not held against the broker
+	l.received += b.messages
 	l.noteArriving()
 	c.changed.Broadcast()
 	if err := cmp.Or(c.err, flushErr); err != nil {
@@ -123,6 +126,7 @@ func (c *Client) gather(l *link) error {
 }
 
 func (c *Client) deliver(b *batch, p *packet.Publish) error {
+	b.messages++
 	fresh, err := c.inbound.Receive(p)
 	// Acknowledgements keep their order, so after one message is left, all are.
 	if err != nil || c.enough {
@@ -144,6 +148,9 @@ func (c *Client) deliver(b *batch, p *packet.Publish) error {
 			return err
 		}
 	}
+	if !fresh && !c.inbound.Held.Has(p.ID) {
+		c.events.post(Dropped{Topic: string(p.Topic), ID: p.ID})
+	}
 	b.replies = c.inbound.Accept(b.replies, p, fresh)
 	return nil
 }
@@ -151,7 +158,8 @@ func (c *Client) deliver(b *batch, p *packet.Publish) error {
 // settle applies the broker's answers to our own requests. The caller holds the lock.
 func (c *Client) settle(l *link) error {
 	b := &l.batch
-	confirmed, err := c.applyAcks(l)
+	unconfirmed := c.outbound.Tally.Unconfirmed()
+	stepped, err := c.applyAcks(l)
 	if err != nil {
 		return err
 	}
@@ -163,11 +171,14 @@ func (c *Client) settle(l *link) error {
 	for range b.pongs {
 		c.noteStanding() // so that after a crash, the time last seen is about right
 		l.pings.Answer()
-		l.moved = c.outbound.Pong() || l.moved
+		c.outbound.Pong()
 	}
-	l.moved = l.moved || confirmed || b.delivered || len(b.replies) > 0
+	// A PUBREC alone is no progress: without its session, the message starts again.
+	finished := c.outbound.Tally.Unconfirmed() < unconfirmed
+	l.moved = l.moved || finished || b.delivered || len(b.replies) > 0
+	c.chaseIfDue(l)
 
-	if confirmed || !c.awaitsAnswer() {
+	if stepped || !c.awaitsAnswer() {
 		l.pings.Excuse()
 	}
 	if l.pings.Stalled(l.limits.KeepAlive) {
@@ -177,7 +188,7 @@ func (c *Client) settle(l *link) error {
 }
 
 // applyAcks reports whether one of our messages took a step. The caller holds the lock.
-func (c *Client) applyAcks(l *link) (confirmed bool, err error) {
+func (c *Client) applyAcks(l *link) (stepped bool, err error) {
 	acks := l.batch.acks
 	if len(acks) > 0 && c.outbound.OnConfirm != nil {
 		c.answered = time.Now()
@@ -188,10 +199,11 @@ func (c *Client) applyAcks(l *link) (confirmed bool, err error) {
 		if err != nil {
 			return false, err
 		}
-		confirmed = confirmed || moved
+		stepped = stepped || moved
 	}
+	c.waitOutQuota(l)
 	c.outlastRefusal()
-	return confirmed, nil
+	return stepped, nil
 }
 
 // noteArriving keeps what [Client.Arriving] returns. The caller holds the lock.
@@ -199,6 +211,6 @@ func (l *link) noteArriving() {
 	rest := l.reader.Pending()
 	l.arriving = time.Time{}
 	if len(rest) > 0 && packet.Type(rest[0]>>4) == packet.PUBLISH {
-		l.arriving = time.Now()
+		l.arriving = l.watch.heard
 	}
 }

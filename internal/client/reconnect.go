@@ -1,11 +1,13 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"math/rand/v2"
 	"time"
 
+	"mqtk/internal/packet"
 	"mqtk/internal/state"
 )
 
@@ -47,8 +49,8 @@ func (c *Client) retire(l *link, cause error) *LostError {
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	doubtful := c.disconnect(l)
-	lost := &LostError{Broker: c.opts.Broker.String(), Err: cause, AtQoS2: broken && c.outbound.StuckAtQoS2()}
+	doubtful := c.disconnect(l, cause)
+	lost := &LostError{Broker: c.opts.Broker.String(), Err: cause, AtQoS2: broken && !isSilence(cause) && c.outbound.StuckAtQoS2()}
 	if doubtful > 0 {
 		c.lastLoss = lost
 	}
@@ -62,15 +64,18 @@ func (c *Client) retire(l *link, cause error) *LostError {
 
 // disconnect takes a connection out of use, and counts the QoS 0 messages that
 // may have been lost with it. The caller holds the lock.
-func (c *Client) disconnect(l *link) (doubtful int64) {
+func (c *Client) disconnect(l *link, cause error) (doubtful int64) {
 	l.abandon()
 	c.noteStanding()
 	c.retry.Ended(state.Ending{
-		Lasted:   time.Since(l.opened),
-		Moved:    l.moved,
-		Waiting:  c.outbound.Waiting(),
-		InFlight: c.outbound.InFlight() > 0,
+		Lasted:      time.Since(l.opened),
+		Moved:       l.moved,
+		Waiting:     c.outbound.Waiting(),
+		InFlight:    c.outbound.InFlight() > 0,
+		Dismissed:   isDismissal(cause),
+		NewPassword: !bytes.Equal(l.Sent.Password, c.password),
 	})
+	c.password = l.Sent.Password
 
 	before := c.outbound.Tally.Doubtful
 	c.link = nil
@@ -91,6 +96,8 @@ func (c *Client) reasonToEnd(lost *LostError, doubtful int64) error {
 		return lost
 	case policy.hopeless(&c.retry):
 		return &LostError{Broker: lost.Broker, Err: ErrHopeless, AtQoS2: lost.AtQoS2}
+	case !MayHeal(lost.Err) && !c.mayRenewLogin():
+		return lost
 	case !policy.reconnects(lost.Err, &c.retry):
 		return lost
 	case doubtful > 0 && c.flushing > 0 && c.outbound.Empty(): // a new connection would have nothing to send
@@ -99,6 +106,15 @@ func (c *Client) reasonToEnd(lost *LostError, doubtful int64) error {
 		return ErrClosed
 	}
 	return nil
+}
+
+func isDismissal(cause error) bool {
+	rejected, ok := errors.AsType[*RejectedError](cause)
+	return ok && rejected.Reason == packet.NotAuthorized
+}
+
+func (c *Client) mayRenewLogin() bool {
+	return c.retry.TokenMayHaveExpired() && c.opts.Login != nil && c.opts.Login.Renews()
 }
 
 // connect tries until the broker accepts, refuses for good, or patience runs out.

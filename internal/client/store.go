@@ -40,11 +40,12 @@ type Changes struct {
 	// Delivered means that the handler has flushed a batch.
 	Delivered bool
 	// Flows yields every unfinished QoS 1 and 2 message, in order. The store
-	// keeps those whose Key is 0, and sets it. One that is [state.Queued] may
+	// keeps those whose Key is 0, and sets it. One that is untouched may
 	// be sent with no further commit, unless this one is Final.
 	Flows iter.Seq[*state.Flow]
-	// Refused has the messages that have left Flows without being taken.
+	// Refused and Expired have the messages that have left Flows without being taken.
 	Refused []packet.Message
+	Expired []state.Flow
 	Final   bool
 }
 
@@ -85,6 +86,7 @@ func (c *Client) commit() {
 		if c.outbound.Unsaved() || c.changes.Final {
 			c.changes.Flows = c.allFlows
 			c.changes.Refused = c.outbound.Refused
+			c.changes.Expired = c.outbound.Expired
 		}
 		err := c.opts.Store.Commit(&c.changes)
 		c.storeClosed = err != nil || c.changes.Final

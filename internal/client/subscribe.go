@@ -4,10 +4,14 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
 )
+
+// After so many messages, a broker's queue for this client may have been full.
+const flood = 100
 
 // Grant is the broker's answer to one subscription.
 type Grant struct {
@@ -87,6 +91,7 @@ func (c *Client) Subscriptions() []state.Subscription {
 
 // applySuback returns an error that ends the client. The caller holds the lock.
 func (c *Client) applySuback(suback *packet.Suback) error {
+	c.link.answeredRequest = true
 	err := c.subs.Acknowledge(suback, &c.outbound)
 	_, refused := errors.AsType[*state.RefusedError](err)
 	outlasted := refused && c.opts.Policy.outlastsRefusals()
@@ -102,5 +107,36 @@ func (c *Client) applySuback(suback *packet.Suback) error {
 func (c *Client) announceSubscribed() {
 	if c.subs.Settled() {
 		c.events.post(Subscribed{slices.Clone(c.subs.Wanted)})
+	}
+}
+
+// chaseIfDue starts [Client.chaseRequests] when a flood has come in place of an answer. The caller holds the lock.
+func (c *Client) chaseIfDue(l *link) {
+	if !l.chasing && l.answeredRequest && l.received >= flood && !c.subs.Settled() {
+		l.chasing = true
+		go c.chaseRequests(l)
+	}
+}
+
+// chaseRequests asks again for what a later ping has overtaken. mosquitto drops a
+// SUBACK when the retained messages of an earlier SUBSCRIBE have filled its queue.
+func (c *Client) chaseRequests(l *link) {
+	select {
+	case <-time.After(pingAgainAfter):
+	case <-l.written:
+		return
+	}
+	c.mu.Lock()
+	oldest := c.subs.Oldest()
+	c.mu.Unlock()
+	err := c.Ping(context.Background())
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	l.chasing = false
+	if err == nil && c.link == l && oldest != 0 && oldest == c.subs.Oldest() {
+		l.received = 0
+		l.pending = c.subs.AskAgain(l.pending, &c.outbound)
+		c.send()
 	}
 }

@@ -159,8 +159,8 @@ func (r *verdictRig) wantSettled(peer *mqtttest.Peer, action state.Policy) {
 		r.Fatalf("reported %+v", e)
 	}
 
-	_, err := r.session.SendOutbox(r.Context(), r.client, r.session.OutboxStart())
-	r.noError(err)
+	r.noError(r.session.Outbox().Visit(r.client.PublishWith))
+	r.noError(r.client.Send())
 	if p := peer.Want("PUBLISH ...").(*packet.Publish); string(p.Payload) != "outbox" || p.Dup {
 		r.Fatalf("got %v", p)
 	}

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"slices"
 	"time"
 
 	"mqtk/internal/transport"
@@ -9,6 +10,8 @@ import (
 const (
 	// A write buffer that a large message grew beyond this is not kept.
 	keptBuffer = 8 << 20
+	// writePiece is small enough to end now and then, even on a slow link.
+	writePiece = 32 << 10
 	// A write that takes this long had to wait for the broker to read.
 	slowWrite = 100 * time.Millisecond
 )
@@ -36,6 +39,8 @@ func (c *Client) write(l *link) {
 		if ping && !l.sealed {
 			c.ping(l, true)
 		}
+		ahead := l.ahead
+		l.ahead = nil
 		buf, l.pending = l.pending, buf[:0]
 		if c.hasRoom() {
 			c.room.Broadcast()
@@ -44,7 +49,7 @@ func (c *Client) write(l *link) {
 		l.writing = true
 		c.mu.Unlock()
 
-		if l.writeAll(buf) != nil {
+		if c.writePieces(l, ahead) != nil || c.writeAll(l, buf) != nil {
 			return
 		}
 		if last {
@@ -60,21 +65,33 @@ func (c *Client) write(l *link) {
 	}
 }
 
-func (l *link) writeAll(buf []byte) error {
+// writePieces writes pieces that are whole packets only together.
+func (c *Client) writePieces(l *link, pieces [][]byte) error {
+	if l.trace != nil {
+		return c.writeAll(l, slices.Concat(pieces...))
+	}
+	for _, piece := range pieces {
+		if err := c.writeAll(l, piece); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Client) writeAll(l *link, buf []byte) error {
 	l.traceSent(buf)
 	for len(buf) > 0 {
-		size := len(buf)
-		if size >= 2*writeChunk {
-			size = writeChunk
-		}
+		size := min(len(buf), writePiece)
 		start := time.Now()
 		if _, err := l.stream.Write(buf[:size]); err != nil {
 			return err
 		}
-		// On a slow link a ping waits behind the data. A broker that is still
-		// taking that data is alive, though it has nothing to say yet.
+		l.watch.written.Add(int64(size))
+		// Not every stream can tell its backlog, and then this is the only sign that the broker takes our data.
 		if time.Since(start) >= slowWrite {
-			l.expectLife()
+			c.mu.Lock()
+			l.watch.heard = time.Now()
+			c.mu.Unlock()
 		}
 		buf = buf[size:]
 	}

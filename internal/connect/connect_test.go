@@ -50,7 +50,7 @@ func TestFlagsStandAnywhereAndValuesStayWhole(t *testing.T) {
 }
 
 func TestHelp(t *testing.T) {
-	for _, line := range []string{"leaf -h", "leaf -h -p 1", "leaf --help", "help leaf"} {
+	for _, line := range []string{"leaf -h", "leaf --help", "help leaf"} {
 		if _, _, stdout, err := parse(strings.Fields(line)...); err != nil || !strings.Contains(stdout, "top leaf [flags] [ARG...]") {
 			t.Errorf("%s: %v\n%s", line, err, stdout)
 		}

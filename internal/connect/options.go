@@ -18,6 +18,9 @@ import (
 // SenderReconnect is how long a command that sends tries to get a lost connection back.
 const SenderReconnect = 30 * time.Second
 
+// quotaPatience is how long a message that is refused for quota or rate is tried again, unless --retry is given.
+const quotaPatience = 10 * time.Second
+
 // Options checks the flags against each other, and returns what they ask for.
 // reconnect is how long the command tries to regain a lost connection, unless --retry is given.
 func (c *Flags) Options(call *cli.Call, streams *output.Streams, reconnect time.Duration) (client.Options, error) {
@@ -37,10 +40,11 @@ func (c *Flags) options(ctx context.Context, values *cli.Values, streams *output
 		Farewell:  c.Properties(packet.DISCONNECT),
 		Timeout:   c.timeout,
 		MaxPacket: c.maxPacket,
-		Policy:    client.Policy{Connect: c.retry, Reconnect: reconnect},
+		Policy:    client.Policy{Connect: c.retry, Reconnect: reconnect, Quota: quotaPatience},
 	}
 	if values.Has("retry") {
 		o.Policy.Reconnect = c.retry
+		o.Policy.Quota = c.retry
 	}
 	if c.debug {
 		o.Trace = output.TracePackets(streams)

@@ -112,6 +112,12 @@ func (l *login) Password() ([]byte, error) {
 	return l.password.read()
 }
 
+func (l *login) Renews() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.password.file != ""
+}
+
 // Answered asks for the password if the very first answer shows that one is needed.
 func (l *login) Answered(refused bool) (again bool, err error) {
 	l.mu.Lock()

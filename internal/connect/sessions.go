@@ -104,6 +104,10 @@ type Use struct {
 	Reconnect  time.Duration // as for [Flags.Options]
 	// Create makes the session if there is none.
 	Create bool
+	// Queue opens a session that is in use all the same, to add to its outbox. See [Stored.TryLock].
+	Queue bool
+	// Remove keeps out even those who only add to the outbox.
+	Remove bool
 	// Edit, if set, changes the session before it is saved.
 	Edit func(*store.Session)
 }
@@ -118,12 +122,9 @@ func (s *Sessions) Options(ctx context.Context, use Use) (o client.Options, stor
 		return o, nil, err
 	}
 
-	stored, err = s.open(ctx, use.Create, func(session *store.Session) (err error) {
+	stored, err = s.open(ctx, &use, func(session *store.Session) (err error) {
 		o, err = use.resume(session)
-		if err != nil {
-			return err
-		}
-		return session.Save()
+		return err
 	})
 	if err != nil {
 		return o, nil, err
@@ -133,49 +134,13 @@ func (s *Sessions) Options(ctx context.Context, use Use) (o client.Options, stor
 	return o, stored, nil
 }
 
-// open locks and opens the session, and calls update once. A new session is made only if update succeeds.
-func (s *Sessions) open(ctx context.Context, create bool, update func(*store.Session) error) (*Stored, error) {
-	dir, err := s.Dir()
-	if err != nil {
-		return nil, err
-	}
-	if !create && !dir.Exists(s.Name) {
-		return nil, dir.Missing(s.Name)
-	}
-	lock, err := dir.Lock(ctx, s.Name, s.LockWait)
-	if err != nil {
-		return nil, err
-	}
-
-	mustCreate := create && !dir.Exists(s.Name)
-	if mustCreate {
-		if err := lock.Create(update); err != nil {
-			lock.Unlock()
-			return nil, err
-		}
-	}
-	session, err := lock.Open()
-	if err != nil {
-		lock.Unlock()
-		return nil, err
-	}
-
-	stored := &Stored{Session: session, Lock: lock}
-	if !mustCreate {
-		if err := update(session); err != nil {
-			stored.Close()
-			return nil, err
-		}
-	}
-	return stored, nil
-}
-
 // Narrator returns the narrator for a client with these flags.
 func (s *Sessions) Narrator(streams *output.Streams, o *client.Options) *explain.Narrator {
 	return &explain.Narrator{
-		Streams:  streams,
-		Session:  s.Name,
-		ClientID: o.Connect.ClientID,
-		Expiry:   o.Connect.Props.Number(packet.SessionExpiry, 0),
+		Streams:    streams,
+		Session:    s.Name,
+		ClientID:   o.Connect.ClientID,
+		Persistent: !o.Connect.Clean,
+		Expiry:     o.Connect.Props.Number(packet.SessionExpiry, 0),
 	}
 }

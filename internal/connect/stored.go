@@ -1,6 +1,7 @@
 package connect
 
 import (
+	"context"
 	"errors"
 
 	"mqtk/internal/client"
@@ -12,17 +13,59 @@ import (
 	"mqtk/internal/store"
 )
 
-// Stored is a session that this process holds.
+// Stored is a session that this process has open.
 type Stored struct {
 	*store.Session
+	// Lock is nil while the session is not this process's to use.
 	Lock *store.Lock
+
+	dir     store.Dir
+	streams *output.Streams
 }
 
 // Close frees the session. It does nothing for nil.
 func (s *Stored) Close() {
-	if s != nil {
+	if s == nil {
+		return
+	}
+	if s.Session != nil {
+		s.warnOfExpired()
 		_ = s.Session.Close() // every commit has reported for itself
+	}
+	s.unlock()
+}
+
+func (s *Stored) unlock() {
+	if s.Lock != nil {
 		s.Lock.Unlock()
+		s.Lock = nil
+	}
+}
+
+// TryLock waits a moment for the lock, unless this process has it, and reports whether it now has.
+func (s *Stored) TryLock(ctx context.Context) (bool, error) {
+	if s.Lock != nil {
+		return true, nil
+	}
+	lock, err := s.dir.Lock(ctx, s.Name, 0)
+	if errors.Is(err, store.ErrInUse) {
+		return false, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	s.Lock = lock
+	if !s.IsCurrent() { // it was removed or replaced meanwhile
+		s.unlock()
+		return false, nil
+	}
+	return true, s.Refresh()
+}
+
+// warnOfExpired counts the messages that have expired since its last call.
+func (s *Stored) warnOfExpired() {
+	if n := s.Expired.Swap(0); n > 0 {
+		s.streams.Warn(output.Count(n, "message")+" expired in the outbox; "+explain.SetAside(n, s.AsidePath()), "")
 	}
 }
 

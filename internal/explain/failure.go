@@ -116,7 +116,7 @@ func reasonHint(r packet.Reason) string {
 	case packet.WildcardsNotSupported:
 		return "name each topic in full"
 	case packet.QuotaExceeded, packet.ReceiveMaximumExceeded, packet.MessageRateTooHigh:
-		return "try a smaller --inflight"
+		return "try a smaller --inflight or --rate; --retry says how long a refused message is tried again"
 	case packet.UseAnotherServer, packet.ServerMoved:
 		return "mqtk does not take credentials to another server by itself; name it with -h"
 	}
@@ -124,11 +124,14 @@ func reasonHint(r packet.Reason) string {
 }
 
 func lossHint(err *client.LostError) string {
+	var silence *client.SilentError
 	switch {
 	case err.AtQoS2:
 		return "try -q 1; " + HangUpHint
 	case errors.Is(err, client.ErrHopeless):
 		return HangUpHint
+	case errors.As(err, &silence) && silence.ClosingPing:
+		return "they may have arrived; -q 1 needs no ping, and --connect-timeout waits longer"
 	case errors.Is(err, client.ErrStalled):
 		return "some brokers ignore QoS 2; try -q 1"
 	}

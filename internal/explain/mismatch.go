@@ -49,7 +49,7 @@ func (n *Narrator) mismatch(e client.Connected) (text, hint string) {
 		text = "the broker has lost " + subject
 		hint = "turn on the broker's persistence"
 		if e.Subscriptions == 0 {
-			hint += "; RabbitMQ, though, keeps no session that lacks a subscription"
+			hint += "; RabbitMQ, though, keeps no session that lacks a subscription, and aedes and ActiveMQ keep some without saying so"
 		}
 	}
 	switch {
@@ -60,7 +60,11 @@ func (n *Narrator) mismatch(e client.Connected) (text, hint string) {
 	case n.Session != "":
 		hint = "for the history, run: mqtk session show " + n.Session
 	}
-	return text + ": " + Mismatch(e), hint
+	text += ": " + Mismatch(e)
+	if e.Verdict != state.Unexpected && n.ClientID != "" {
+		text += fmt.Sprintf(" (client id %q)", n.ClientID)
+	}
+	return text, hint
 }
 
 func (n *Narrator) warnOfMismatch(e client.Connected) {

@@ -11,6 +11,7 @@ import (
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
+	"mqtk/internal/topic"
 )
 
 // Narrator says each surprise in a client's life on stderr, once.
@@ -19,11 +20,14 @@ type Narrator struct {
 	Session  string // the name of the stored session, if there is one
 	ClientID string
 	Expiry   uint32 // seconds asked for
+	// Persistent means that the broker was asked to resume a session.
+	Persistent bool
 
-	started            bool
-	flapping, repeated bool
-	lostAt             time.Time
-	weakFilters        map[string]bool // those already warned of
+	started                                 bool
+	flapping, repeated                      bool
+	saidOverlap, saidThrottled, saidReorder bool
+	lostAt                                  time.Time
+	weakFilters                             map[string]bool // those already warned of
 }
 
 // Failure is [Failure] for this client, whose mismatch it can put into words.
@@ -53,6 +57,45 @@ func (n *Narrator) Notify(event client.Event) {
 		for _, s := range e.Subscriptions {
 			n.checkGrant(s)
 		}
+		n.checkOverlap(e.Subscriptions)
+	case client.Throttled:
+		n.throttled(e)
+	case client.Dropped:
+		n.Streams.Warn(fmt.Sprintf("dropped a QoS 2 message on %q as a repeat: the broker resent it under id %d, which it had finished with the same payload", e.Topic, e.ID),
+			"mosquitto does that when a connection dies while it resumes")
+	}
+}
+
+func (n *Narrator) throttled(e client.Throttled) {
+	text := e.Cause.Error() + "; slowing down and trying again"
+	hint := "--rate keeps below a known limit, and --retry says how long to try"
+	switch {
+	case e.MayReorder && !n.saidReorder:
+		n.saidReorder = true
+		n.Streams.Warn(text+", which can change the order of the messages", hint+"; --inflight 1 keeps the order")
+	case !n.saidThrottled:
+		n.Streams.Warn(text, hint)
+	}
+	n.saidThrottled = true
+}
+
+// checkOverlap warns of the first two filters that overlap.
+func (n *Narrator) checkOverlap(subscriptions []state.Subscription) {
+	if n.saidOverlap {
+		return
+	}
+	n.saidOverlap = true // they are the same on every connection
+	for i, a := range subscriptions {
+		if !topic.HasWildcard(a.Filter) {
+			continue
+		}
+		for j, b := range subscriptions {
+			if i != j && topic.Overlap(a.Filter, b.Filter) {
+				n.Streams.Warn(fmt.Sprintf("the filters %q and %q overlap, and many brokers send a copy of a message for each", a.Filter, b.Filter),
+					"use filters that share no topic, or a wide one with -T")
+				return
+			}
+		}
 	}
 }
 
@@ -78,6 +121,9 @@ func (n *Narrator) connected(e client.Connected) {
 	if !n.started && n.Session != "" {
 		n.warnOfExpiry(e.Limits.Expiry)
 	}
+	if !n.started && n.Session == "" && n.Persistent && n.Streams.Err.Terminal {
+		n.noteVerdict(e)
+	}
 	n.started = true
 	text := fmt.Sprintf("reconnected after %v", time.Since(n.lostAt).Round(10*time.Millisecond))
 	switch {
@@ -92,6 +138,18 @@ func (n *Narrator) connected(e client.Connected) {
 		n.Streams.Warn(text+" with a new session"+consequences(e), "with -c -i ID and QoS 1 or 2, the session outlives a connection")
 	default:
 		n.Streams.Note(text)
+	}
+}
+
+// noteVerdict is for -c without a stored session, where only the broker knows what came before.
+func (n *Narrator) noteVerdict(e client.Connected) {
+	switch {
+	case e.Verdict == state.Unknown:
+		n.Streams.Note(fmt.Sprintf("MQTT 3.1 does not say whether the broker had a session for client id %q", n.ClientID))
+	case e.Present:
+		n.Streams.Note(fmt.Sprintf("resumed the session of client id %q", n.ClientID))
+	default:
+		n.Streams.Note(fmt.Sprintf("began a new session for client id %q", n.ClientID))
 	}
 }
 

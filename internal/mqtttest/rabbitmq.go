@@ -1,7 +1,6 @@
 package mqtttest
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -34,13 +33,22 @@ var (
 // It skips as [Tool] does, and under -short, since it takes many seconds to start.
 func StartRabbitMQ(t testing.TB) (addr string) {
 	t.Helper()
-	if testing.Short() {
-		t.Skip("RabbitMQ is slow to start")
-	}
-	if _, err := exec.LookPath(rabbitProgram); err != nil {
-		skip(t, errors.New(rabbitProgram+" is not installed (on Debian: apt-get install rabbitmq-server)"))
-	}
-	epmdPort := startEpmd(t)
+	skipIfShort(t, "RabbitMQ")
+	return startRabbit(t, existing(t, rabbitProgram), Tool(t, "epmd"), os.Getenv("PATH"))
+}
+
+// StartRabbitMQ4 is [StartRabbitMQ] for version 4, which has MQTT 5, and brings an Erlang of its own.
+func StartRabbitMQ4(t testing.TB) (addr string) {
+	t.Helper()
+	skipIfShort(t, "RabbitMQ")
+	program := installed(t, "rabbitmq4/lib/rabbitmq/sbin/rabbitmq-server")
+	epmd := installed(t, "rabbitmq4/bin/epmd")
+	return startRabbit(t, program, epmd, filepath.Dir(epmd)+string(os.PathListSeparator)+os.Getenv("PATH"))
+}
+
+func startRabbit(t testing.TB, program, epmd, path string) (addr string) {
+	t.Helper()
+	epmdPort := startEpmd(t, epmd)
 	home := t.TempDir()
 	rabbit := &daemon{name: "rabbitmq-server", ready: rabbitReady, bootTime: 2 * time.Minute}
 	rabbit.killAfter(t)
@@ -51,9 +59,10 @@ func StartRabbitMQ(t testing.TB) (addr string) {
 			return err
 		}
 		// With -sname, Erlang picks a free distribution port. Without it RabbitMQ does, and first tries it on every interface.
-		cmd := exec.Command(rabbitProgram, "-noinput", "-sname", rabbitNode)
+		cmd := exec.Command(program, "-noinput", "-sname", rabbitNode)
 		cmd.Dir = dir
 		cmd.Env = append(rabbitEnv(dir, epmdPort),
+			"PATH="+path,
 			"RABBITMQ_CONFIG_FILE="+tempFile(t, "rabbitmq.conf", fmt.Sprintf(rabbitConfig, addr)),
 			"RABBITMQ_ENABLED_PLUGINS_FILE="+tempFile(t, "enabled_plugins", "[rabbitmq_mqtt].\n"))
 		return rabbit.launch(cmd)
@@ -63,7 +72,6 @@ func StartRabbitMQ(t testing.TB) (addr string) {
 
 func rabbitEnv(dir string, epmdPort int) []string {
 	return append(epmdEnv(epmdPort),
-		"PATH="+os.Getenv("PATH"),
 		"HOME="+dir, // for the Erlang cookie
 		"ERL_FLAGS="+erlangFlags,
 		"ERL_CRASH_DUMP_SECONDS=0",
@@ -85,9 +93,8 @@ func epmdEnv(port int) []string {
 }
 
 // startEpmd runs the port mapper that an Erlang node registers with.
-func startEpmd(t testing.TB) (port int) {
+func startEpmd(t testing.TB, program string) (port int) {
 	t.Helper()
-	program := Tool(t, "epmd")
 	epmd := &daemon{name: "epmd", ready: epmdReady, bootTime: waitLimit}
 	t.Cleanup(epmd.Kill)
 	must(t, onFreePorts(1, func(ports []int) error {

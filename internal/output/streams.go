@@ -41,7 +41,7 @@ type Streams struct {
 func System() *Streams {
 	s := &Streams{
 		In:          os.Stdin,
-		Interactive: isTerminal(os.Stdin),
+		Interactive: IsTerminal(os.Stdin),
 		Out:         fileStream(os.Stdout, color.Output),
 		Err:         fileStream(os.Stderr, color.Error),
 	}
@@ -58,11 +58,12 @@ func (s Stream) ForChild() io.Writer {
 	return s.Writer
 }
 
-func isTerminal(f *os.File) bool { return isatty.IsTerminal(f.Fd()) || isatty.IsCygwinTerminal(f.Fd()) }
+// IsTerminal reports whether f is a terminal.
+func IsTerminal(f *os.File) bool { return isatty.IsTerminal(f.Fd()) || isatty.IsCygwinTerminal(f.Fd()) }
 
 // fileStream writes to a terminal through console, which translates colour on Windows.
 func fileStream(f *os.File, console io.Writer) Stream {
-	if !isTerminal(f) {
+	if !IsTerminal(f) {
 		return Stream{Writer: f, file: f}
 	}
 	live := os.Getenv("TERM") != "dumb"

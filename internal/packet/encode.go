@@ -80,12 +80,17 @@ func (m *Message) Size(v Version) int {
 
 // AppendPublish adds the PUBLISH that carries the message to dst.
 func (m *Message) AppendPublish(dst []byte, id uint16, dup bool, v Version) []byte {
+	return append(m.AppendPublishHead(dst, id, dup, v), m.Payload...)
+}
+
+// AppendPublishHead adds all of the PUBLISH that comes before the payload.
+func (m *Message) AppendPublishHead(dst []byte, id uint16, dup bool, v Version) []byte {
 	dst = append(dst, byte(PUBLISH)<<4|bit(dup, flagDup)|m.QoS<<1|bit(m.Retain, flagRetain))
 	dst = appendField(appendVarint(dst, m.bodySize(v)), m.Topic)
 	if m.QoS > 0 {
 		dst = binary.BigEndian.AppendUint16(dst, id)
 	}
-	return append(appendProperties(dst, m.Props, v), m.Payload...)
+	return appendProperties(dst, m.Props, v)
 }
 
 func (p *Publish) Append(dst []byte, v Version) []byte {

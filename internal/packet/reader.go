@@ -9,6 +9,8 @@ const (
 	// An idle connection keeps the small buffer, and a busy one earns the large.
 	smallBuffer = 512
 	largeBuffer = 256 << 10
+	// Once this fraction of a packet has arrived, the rest is believed.
+	believedAfter = 32
 )
 
 // Reader decodes packets from a stream. Its buffer grows with the bytes that
@@ -66,7 +68,7 @@ func (r *Reader) makeRoom() {
 		size = min(size*8, largeBuffer)
 	case len(pending) == size:
 		_, whole, _ := r.frame(pending)
-		size = max(min(size*2, whole), size+smallBuffer)
+		size = grown(size, whole)
 	case len(pending) < largeBuffer:
 		size = min(size, largeBuffer)
 	}
@@ -78,6 +80,15 @@ func (r *Reader) makeRoom() {
 	r.start = 0
 	r.end = copy(r.buf, pending)
 	r.raw = nil
+}
+
+// grown is the next size of a buffer that a part of one packet has filled.
+// Doubling all the way would take twice the packet's size in memory.
+func grown(size, whole int) int {
+	if size >= whole/believedAfter {
+		return max(whole, size+smallBuffer)
+	}
+	return size * 2
 }
 
 // Read waits for the next packet, which is valid until the next call.

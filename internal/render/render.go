@@ -25,6 +25,9 @@ var (
 	ErrStopped = errors.New("--jq was stopped")
 )
 
+// LargePayload is the size from which a payload is worth the trouble of sparing a copy.
+const LargePayload = 1 << 20
+
 // Renderer shows one message after another. It serves one goroutine.
 type Renderer struct {
 	options Options
@@ -66,6 +69,7 @@ func (r *Renderer) Append(dst []byte, at time.Time, p *packet.Publish) ([]byte, 
 	}
 
 	start := len(dst)
+	dst = withRoomFor(dst, p.Payload)
 	if r.jq != nil {
 		dst, err = r.appendResults(dst, at, p, encoding)
 		if err != nil {
@@ -79,6 +83,33 @@ func (r *Renderer) Append(dst []byte, at time.Time, p *packet.Publish) ([]byte, 
 		dst = r.row.fit(dst, start, at)
 	}
 	return dst, nil
+}
+
+// withRoomFor makes room for a large payload in one step, even as base64. Growing by
+// append would hold several copies at once, whereas room that stays unused costs no memory.
+func withRoomFor(dst, payload []byte) []byte {
+	need := len(dst) + len(payload) + len(payload)/2
+	if len(payload) < LargePayload || need <= cap(dst) {
+		return dst
+	}
+	return append(make([]byte, 0, need), dst...)
+}
+
+// Frame returns what goes before and after a payload that is shown unchanged, so
+// that the caller can write a large one without a copy. ok is false for any other.
+func (r *Renderer) Frame(p *packet.Publish) (before, after []byte, ok bool) {
+	o := &r.options
+	changed := o.template != nil || o.JSON || o.jq != nil || o.newDecoder != nil || o.payload == jsonl.Base64
+	if changed || r.out.Terminal || r.row != nil || len(p.Payload) == 0 {
+		return nil, nil, false
+	}
+	if o.Verbose {
+		before = fmt.Appendf(nil, "%s ", p.Topic)
+	}
+	if !o.NoNewline {
+		after = []byte{'\n'}
+	}
+	return before, after, true
 }
 
 // Decode is the first step alone, for a caller that lays messages out itself.

@@ -11,17 +11,14 @@ import (
 // there is one. moved reports that a flow took a step.
 func (o *Outbound) Acknowledge(dst []byte, ack *packet.Ack) (_ []byte, moved bool, err error) {
 	f := o.byID[ack.ID]
-	received := ack.Kind == packet.PUBREC && !ack.Reason.Failed()
 	switch {
 	case f == nil || f.Step == Queued:
 		// Left over from an earlier connection or process. Let the broker finish it.
-		if received {
+		if ack.Kind == packet.PUBREC && !ack.Reason.Failed() {
 			dst = o.appendPubrel(dst, ack.ID, packet.PacketIDNotFound)
 		}
 		return dst, false, nil
-	case received && f.QoS == 2:
-		// A repeat is normal: on resuming, mosquitto sends a PUBREC of its own
-		// accord, and another for the PUBLISH that is resent.
+	case ack.Kind == packet.PUBREC && f.isReceived(ack.Reason):
 		moved = f.Step == AwaitPubrec
 		o.advance(f, AwaitPubcomp)
 		o.mustSave = o.mustSave || moved
@@ -35,21 +32,55 @@ func (o *Outbound) Acknowledge(dst []byte, ack *packet.Ack) (_ []byte, moved boo
 	case ack.Kind != awaited[f.Step]:
 		return dst, false, packet.Errorf(packet.ProtocolError, "it sent %v for message %d, which is %v", ack.Kind, ack.ID, f.Step)
 	}
+
 	// PUBCOMP may say "not found" when an earlier one was lost with its connection.
 	if ack.Reason.Failed() && ack.Kind != packet.PUBCOMP {
-		o.Tally.Refused++
-		o.Refused = append(o.Refused, f.Clone())
-		if o.halt == nil {
-			o.halt = &RefusedError{ack.Kind, string(f.Topic), ack.Reason, ack.Props.Text(packet.ReasonString)}
-		}
-	} else {
-		o.Tally.Confirmed++
-		if o.OnConfirm != nil {
-			o.OnConfirm(&f.Message)
-		}
+		return o.applyRefusal(dst, f, ack), true, nil
+	}
+	o.Tally.Confirmed++
+	o.throttle.confirm()
+	if o.OnConfirm != nil {
+		o.OnConfirm(&f.Message)
 	}
 	o.finish(f)
 	return dst, true, nil
+}
+
+// isReceived reports whether a PUBREC with this reason means that the broker has the message.
+func (f *Flow) isReceived(reason packet.Reason) bool {
+	switch {
+	case f.QoS != 2:
+		return false
+	case f.Step == AwaitPubcomp:
+		// On resuming, a broker may send a PUBREC of its own accord, and another for the PUBLISH that is resent.
+		return true
+	case reason == packet.PacketIDInUse:
+		// That is how EMQX answers a message that it has already.
+		return !f.firstSending
+	}
+	return !reason.Failed()
+}
+
+func (o *Outbound) applyRefusal(dst []byte, f *Flow, ack *packet.Ack) []byte {
+	refusal := &RefusedError{ack.Kind, string(f.Topic), ack.Reason, ack.Props.Text(packet.ReasonString)}
+	if !o.Patient || !mayPassLater(ack.Reason) || !f.inFlight {
+		o.refuse(f, refusal)
+		return dst
+	}
+	o.postpone(f, refusal)
+	if ack.Reason == packet.PacketIDInUse { // by a message that an earlier process never released
+		dst = o.appendPubrel(dst, f.ID, packet.Success)
+	}
+	return dst
+}
+
+func (o *Outbound) refuse(f *Flow, refusal *RefusedError) {
+	o.Tally.Refused++
+	o.Refused = append(o.Refused, f.Clone())
+	if o.halt == nil {
+		o.halt = refusal
+	}
+	o.finish(f)
 }
 
 var awaited = [...]packet.Type{AwaitPuback: packet.PUBACK, AwaitPubrec: packet.PUBREC, AwaitPubcomp: packet.PUBCOMP}

@@ -1,6 +1,11 @@
 package state
 
-import "mqtk/internal/packet"
+import (
+	"slices"
+	"time"
+
+	"mqtk/internal/packet"
+)
 
 // Step says what an outgoing message waits for.
 type Step byte
@@ -27,25 +32,63 @@ func SentStep(qos byte) Step {
 	return AwaitPubrec
 }
 
+// Origin is what is known of where an outgoing message comes from.
+type Origin struct {
+	Key int64 // its place in a store, or 0
+	// Accepted, if set, is when its Message Expiry Interval began to run.
+	Accepted time.Time
+	// Lasting means that its payload never changes, so that a large one needs no copy.
+	Lasting bool
+}
+
 // Flow is an outgoing message on its way to being confirmed. It keeps its
 // payload until PUBCOMP: mosquitto forwards a QoS 2 message only at PUBREL, so
 // a session lost after PUBREC may have taken the message with it.
 type Flow struct {
 	packet.Message
+	Origin
 	ID   uint16 // 0 at QoS 0
 	Step Step
-	Key  int64 // its place in a store, or 0
 
-	inFlight   bool   // sent on the current connection
-	number     uint64 // counts the flows of an [Outbound]
-	buf        []byte
-	prev, next *Flow
+	inFlight     bool   // sent on the current connection
+	firstSending bool   // and as a new message
+	restarted    bool   // sent in a session that the broker says is gone
+	number       uint64 // counts the flows of an [Outbound]
+	buf          []byte
+	prev, next   *Flow
 }
+
+// Untouched reports that no broker can hold the flow's id. Some brokers keep
+// the ids of a session that they call gone, so a restarted flow is not untouched.
+func (f *Flow) Untouched() bool { return f.Step == Queued && !f.restarted }
+
+// isLarge reports a payload that is kept and written apart from the rest of its packet.
+func isLarge(m *packet.Message) bool { return len(m.Payload) >= maxBytes }
 
 // flowOverhead is about what a flow costs beside its bytes.
 const flowOverhead = 200
 
-func (f *Flow) cost() int { return cap(f.buf) + flowOverhead }
+func (f *Flow) cost() int {
+	if isLarge(&f.Message) {
+		return len(f.Payload) + cap(f.buf) + flowOverhead
+	}
+	return cap(f.buf) + flowOverhead
+}
+
+// hold makes the flow's message a copy of m.
+func (f *Flow) hold(m *packet.Message) {
+	if !isLarge(m) {
+		f.Message, f.buf = m.CopyTo(f.buf)
+		return
+	}
+	head := *m
+	head.Payload = nil
+	f.Message, f.buf = head.CopyTo(f.buf)
+	f.Payload = m.Payload
+	if !f.Lasting {
+		f.Payload = slices.Clone(m.Payload)
+	}
+}
 
 // flowList keeps flows in the order of acceptance, and recycles finished ones
 // so that a steady stream allocates nothing.
@@ -57,7 +100,7 @@ type flowList struct {
 	spareBytes int
 }
 
-func (l *flowList) push(m *packet.Message) *Flow {
+func (l *flowList) push(m *packet.Message, origin Origin) *Flow {
 	f := l.spare
 	if f == nil {
 		f = new(Flow)
@@ -65,8 +108,8 @@ func (l *flowList) push(m *packet.Message) *Flow {
 		l.spare = f.next
 		l.spareBytes -= f.cost()
 	}
-	*f = Flow{buf: f.buf, prev: l.tail}
-	f.Message, f.buf = m.CopyTo(f.buf)
+	*f = Flow{Origin: origin, buf: f.buf, prev: l.tail}
+	f.hold(m)
 	if l.tail == nil {
 		l.head = f
 	} else {
@@ -89,6 +132,7 @@ func (l *flowList) remove(f *Flow) {
 		f.next.prev = f.prev
 	}
 	l.bytes -= f.cost()
+	f.Payload = nil
 	if l.spareBytes+f.cost() <= 2*maxBytes {
 		f.prev = nil
 		f.next = l.spare

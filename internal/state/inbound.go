@@ -50,7 +50,7 @@ func (in *Inbound) Receive(p *packet.Publish) (fresh bool, err error) {
 		// Where that is not known, a first sending must not be taken for one.
 		return in.unsure && !p.Dup, nil
 	}
-	in.Redeliveries.watchIDs(p)
+	in.Redeliveries.watchIDs(p, in.Held.Len())
 	return !in.Redeliveries.matches(p), nil
 }
 

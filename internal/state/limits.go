@@ -106,24 +106,22 @@ func (l *Limits) CheckMessage(m *packet.Message) error {
 	return nil
 }
 
-// CheckSubscribe returns a [*LimitError] for a SUBSCRIBE that the broker would hang up on.
-func (l *Limits) CheckSubscribe(p *packet.Subscribe) error {
-	for _, s := range p.Subscriptions {
-		over := func(limit packet.Reason, detail string) error {
-			return &LimitError{packet.SUBSCRIBE, s.Filter, limit, detail}
-		}
-		switch _, _, shared := topic.Shared(s.Filter); {
-		case !l.Wildcards && topic.HasWildcard(s.Filter):
-			return over(packet.WildcardsNotSupported, "the broker has no wildcard subscriptions")
-		case !l.Shared && shared:
-			return over(packet.SharedNotSupported, "the broker has no shared subscriptions")
-		case !l.SubscriptionIDs && p.Props.Number(packet.SubscriptionID, 0) != 0:
-			return over(packet.SubscriptionIDsNotServed, "the broker has no subscription identifiers")
-		}
+// CheckSubscribe returns a [*LimitError] for a subscription that the broker would hang up on, even in a packet of its own.
+func (l *Limits) CheckSubscribe(s packet.Subscription, props packet.Properties) error {
+	over := func(limit packet.Reason, detail string) error {
+		return &LimitError{packet.SUBSCRIBE, s.Filter, limit, detail}
 	}
-	if size := len(p.Append(nil, l.Version)); size > l.MaxPacket {
-		return &LimitError{packet.SUBSCRIBE, p.Subscriptions[0].Filter, packet.PacketTooLarge,
-			fmt.Sprintf("the packet has %d bytes, and the Maximum Packet Size is %d", size, l.MaxPacket)}
+	alone := packet.Subscribe{Props: props, Subscriptions: []packet.Subscription{s}}
+	size := len(alone.Append(nil, l.Version))
+	switch _, _, shared := topic.Shared(s.Filter); {
+	case !l.Wildcards && topic.HasWildcard(s.Filter):
+		return over(packet.WildcardsNotSupported, "the broker has no wildcard subscriptions")
+	case !l.Shared && shared:
+		return over(packet.SharedNotSupported, "the broker has no shared subscriptions")
+	case !l.SubscriptionIDs && props.Number(packet.SubscriptionID, 0) != 0:
+		return over(packet.SubscriptionIDsNotServed, "the broker has no subscription identifiers")
+	case size > l.MaxPacket:
+		return over(packet.PacketTooLarge, fmt.Sprintf("the packet has %d bytes, and the Maximum Packet Size is %d", size, l.MaxPacket))
 	}
 	return nil
 }

@@ -20,13 +20,15 @@ type Tally struct {
 	Accepted  int64
 	Confirmed int64
 	Refused   int64
+	// Expired messages outlived their Message Expiry Interval before they could be sent.
+	Expired int64
 	// Doubtful messages went at QoS 0 on a connection that ended before the
 	// broker showed that it had read them. They are not sent again.
 	Doubtful int64
 }
 
-// Unconfirmed counts the messages that the broker has neither confirmed nor refused.
-func (t Tally) Unconfirmed() int64 { return t.Accepted - t.Confirmed - t.Refused }
+// Unconfirmed counts the messages whose fate is open or in doubt.
+func (t Tally) Unconfirmed() int64 { return t.Accepted - t.Confirmed - t.Refused - t.Expired }
 
 // Outbound is the sending half of a session. The zero value is an empty
 // session without a connection.
@@ -37,6 +39,8 @@ type Outbound struct {
 	Lean bool
 	// OnConfirm, if set, is given each QoS 1 and 2 message that the broker has confirmed.
 	OnConfirm func(*packet.Message)
+	// Patient makes a refusal for quota or rate a reason to wait. See [Outbound.Throttled].
+	Patient bool
 
 	flows  flowList
 	byID   map[uint16]*Flow // a nil flow holds the id for a SUBSCRIBE or UNSUBSCRIBE
@@ -44,8 +48,11 @@ type Outbound struct {
 	next   *Flow // the first flow not sent on this connection
 	unsent int   // flows from next on
 	halt   error
-	// Refused has the messages that were refused since [Outbound.MarkSaved].
-	Refused []packet.Message
+	// Refused and Expired have the messages that met that fate since [Outbound.MarkSaved].
+	Refused  []packet.Message
+	Expired  []Flow
+	payload  []byte // see [Outbound.TakePayload]
+	throttle throttle
 
 	added, saved uint64 // the number of the last flow, and of the last that a store has
 	unsaved      bool
@@ -55,9 +62,9 @@ type Outbound struct {
 	limits      Limits
 	aliases     map[uint32]string
 	inFlight    int
-	awaitPubrec int     // of those in flight
-	unproven    int64   // QoS 0 messages sent since the last PINGREQ
-	pings       []int64 // for each unanswered PINGREQ, the QoS 0 messages that its answer confirms
+	awaitPubrec int       // of those in flight
+	unproven    stretch   // QoS 0 messages sent since the last PINGREQ
+	pings       []stretch // for each unanswered PINGREQ, the QoS 0 messages that its answer confirms
 }
 
 // SkipIDs makes packet ids go on after last.
@@ -67,11 +74,10 @@ func (o *Outbound) SkipIDs(last uint16) { o.lastID = last }
 func (o *Outbound) Restore(flows []Flow) {
 	for i := range flows {
 		saved := &flows[i]
-		f := o.enqueue(&saved.Message)
+		f := o.enqueue(&saved.Message, saved.Origin)
 		o.lastID = saved.ID - 1
 		f.ID = o.takeID(f)
 		f.Step = saved.Step
-		f.Key = saved.Key
 		o.Tally.Accepted++
 	}
 }
@@ -103,6 +109,7 @@ func (o *Outbound) MarkSaved() {
 	o.unsaved = false
 	o.mustSave = false
 	o.Refused = nil
+	o.Expired = nil
 }
 
 // Connect starts a connection. Unfinished flows go first, in their order.
@@ -118,13 +125,19 @@ func (o *Outbound) Disconnect() {
 	o.connected = false
 	o.inFlight = 0
 	o.awaitPubrec = 0
-	o.unproven = 0
+	o.unproven = stretch{}
 	o.pings = nil
+	o.throttle.waiting = Throttled{}
+	o.rewind()
+}
 
+// rewind makes the first unfinished flow the next to be sent.
+func (o *Outbound) rewind() {
 	o.next = o.flows.head
 	o.unsent = 0
 	for f := o.flows.head; f != nil; f = f.next {
 		f.inFlight = false
+		f.firstSending = false
 		o.unsent++
 	}
 }
@@ -145,6 +158,7 @@ func (o *Outbound) Begun() int {
 func (o *Outbound) Restart() int {
 	begun := o.Begun()
 	for f := range o.Flows() {
+		f.restarted = !f.Untouched()
 		f.Step = Queued
 	}
 	if begun > 0 {
@@ -168,33 +182,39 @@ func (o *Outbound) Full() bool { return o.unsent >= o.mostUnsent() || o.flows.by
 func (o *Outbound) HasRoom() bool { return o.unsent <= o.mostUnsent()/2 && o.flows.bytes <= maxBytes/2 }
 
 // Add accepts a copy of m, unless the limits of the last connection rule it
-// out. A QoS 0 message with nothing before it is appended to dst at once. key
-// is its place in a store, or 0.
-func (o *Outbound) Add(dst []byte, m *packet.Message, key int64) ([]byte, error) {
+// out. A QoS 0 message with nothing before it is appended to dst at once.
+func (o *Outbound) Add(dst []byte, m *packet.Message, origin Origin) ([]byte, error) {
 	if o.halt != nil {
 		return dst, o.halt
+	}
+	if origin.Key != 0 {
+		o.dropUnusableAlias(m)
 	}
 	if err := o.limits.CheckMessage(m); err != nil {
 		return dst, err
 	}
 	o.Tally.Accepted++
-	if m.QoS == 0 && o.connected && o.next == nil && o.awaitPubrec == 0 {
-		o.unproven++
+	if m.QoS == 0 && o.isClear() && !isLarge(m) && origin.Accepted.IsZero() {
+		o.unproven.add(m)
 		return o.appendPublish(dst, m, 0, false), nil
 	}
-	f := o.enqueue(m)
+	f := o.enqueue(m, origin)
 	if m.QoS > 0 {
 		o.added++
 		o.unsaved = true
 		f.ID = o.takeID(f)
-		f.Key = key
 		f.number = o.added
 	}
 	return dst, nil
 }
 
-func (o *Outbound) enqueue(m *packet.Message) *Flow {
-	f := o.flows.push(m)
+// isClear reports that a QoS 0 message would overtake nothing.
+func (o *Outbound) isClear() bool {
+	return o.connected && o.next == nil && o.awaitPubrec == 0 && !o.throttle.isWaiting()
+}
+
+func (o *Outbound) enqueue(m *packet.Message, origin Origin) *Flow {
+	f := o.flows.push(m, origin)
 	o.unsent++
 	if o.next == nil {
 		o.next = f

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"mqtk/internal/packet"
 )
@@ -17,11 +18,11 @@ func connected(window int, props packet.Properties) *Outbound {
 
 func add(t testing.TB, o *Outbound, qos byte) (sent []byte) {
 	t.Helper()
-	sent, err := o.Add(nil, &packet.Message{Topic: []byte("t"), QoS: qos}, 0)
+	sent, err := o.Add(nil, &packet.Message{Topic: []byte("t"), QoS: qos}, Origin{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return o.Send(sent)
+	return o.Send(sent, time.Time{})
 }
 
 func acknowledge(t *testing.T, o *Outbound, kind packet.Type, id uint16) []byte {
@@ -30,7 +31,7 @@ func acknowledge(t *testing.T, o *Outbound, kind packet.Type, id uint16) []byte 
 	if err != nil {
 		t.Fatal(err)
 	}
-	return o.Send(reply)
+	return o.Send(reply, time.Time{})
 }
 
 func describe(t *testing.T, raw []byte) string {
@@ -101,7 +102,7 @@ func TestIDsWrapAroundThoseInUseAndResendKeepsOrder(t *testing.T) {
 	wantPackets(t, add(t, o, 1), "PUBLISH id=2 qos=1")
 	o.Disconnect()
 	o.Connect(o.limits)
-	wantPackets(t, o.Send(nil), "PUBLISH id=1 dup qos=1; PUBLISH id=65535 dup qos=1; PUBLISH id=2 dup qos=1")
+	wantPackets(t, o.Send(nil, time.Time{}), "PUBLISH id=1 dup qos=1; PUBLISH id=65535 dup qos=1; PUBLISH id=2 dup qos=1")
 }
 
 func TestAckThatOvertakesItsResend(t *testing.T) {
@@ -110,7 +111,7 @@ func TestAckThatOvertakesItsResend(t *testing.T) {
 	add(t, o, 2)
 	o.Disconnect()
 	o.Connect(connected(1, nil).limits)
-	wantPackets(t, o.Send(nil), "PUBLISH id=1 dup qos=2")
+	wantPackets(t, o.Send(nil, time.Time{}), "PUBLISH id=1 dup qos=2")
 	// A PUBREL is not held back by the window, and the PUBLISH must not go again.
 	wantPackets(t, acknowledge(t, o, packet.PUBREC, 2), "PUBREL id=2")
 }
@@ -141,15 +142,15 @@ func TestAliasesStartAfreshOnEachConnection(t *testing.T) {
 	o := connected(0, packet.Properties{}.WithNumber(packet.TopicAliasMaximum, 1))
 	m := &packet.Message{Topic: []byte("t"), QoS: 1, Props: packet.Properties{}.WithNumber(packet.TopicAlias, 1)}
 	for range 2 {
-		if _, err := o.Add(nil, m, 0); err != nil {
+		if _, err := o.Add(nil, m, Origin{}); err != nil {
 			t.Fatal(err)
 		}
 	}
-	wantPackets(t, o.Send(nil), `PUBLISH id=1 qos=1 topic_alias=1; PUBLISH id=2 qos=1 topic="" payload="" topic_alias=1`)
+	wantPackets(t, o.Send(nil, time.Time{}), `PUBLISH id=1 qos=1 topic_alias=1; PUBLISH id=2 qos=1 topic="" payload="" topic_alias=1`)
 	acknowledge(t, o, packet.PUBACK, 1)
 	o.Disconnect()
 	o.Connect(o.limits)
-	wantPackets(t, o.Send(nil), "PUBLISH id=2 dup qos=1 topic_alias=1")
+	wantPackets(t, o.Send(nil, time.Time{}), "PUBLISH id=2 dup qos=1 topic_alias=1")
 }
 
 func TestSteadyFlowsAllocateNothing(t *testing.T) {
@@ -158,8 +159,8 @@ func TestSteadyFlowsAllocateNothing(t *testing.T) {
 	buf := make([]byte, 0, 256)
 	p := &packet.Publish{Message: packet.Message{Topic: []byte("t"), Payload: make([]byte, 75), QoS: 2}, ID: 1}
 	allocations := testing.AllocsPerRun(100_000, func() {
-		_, _ = o.Add(buf, &p.Message, 0)
-		o.Send(buf)
+		_, _ = o.Add(buf, &p.Message, Origin{})
+		o.Send(buf, time.Time{})
 		_, _, _ = o.Acknowledge(buf, &packet.Ack{Kind: packet.PUBREC, ID: o.lastID})
 		_, _, _ = o.Acknowledge(buf, &packet.Ack{Kind: packet.PUBCOMP, ID: o.lastID})
 		_, _ = in.Receive(p)

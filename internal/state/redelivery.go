@@ -20,16 +20,19 @@ const (
 // released by then, so by the rules these are new messages. Dropping one that
 // is really new would be worse, so all of the signs must agree: it is a resend,
 // it equals the last message with its id, the connection before brought nothing
-// new, and this broker has never been seen to reuse an id early.
+// new, and this broker has been seen to hand out rising ids, and never to reuse one early.
 type Redeliveries struct {
 	// Marks has a checksum for each recent id, at that id modulo its length; 0 for none.
 	Marks     []uint16
 	LastID    uint16
 	ReusesIDs bool
+	// RisingIDs means that the broker has taken higher ids while it had lower ones free.
+	RisingIDs bool
 	// Attempts counts the CONNECTs since the last new message, up to 2.
 	Attempts byte
 
-	calm int // new messages in a row for which half of Marks would have done
+	risen int // new messages whose id was above the one before
+	calm  int // new messages in a row for which half of Marks would have done
 }
 
 // IsRedeliveryWindow reports whether [Redeliveries.Marks] may have that length.
@@ -43,15 +46,22 @@ func mark(p *packet.Publish) uint16 {
 }
 
 func (r *Redeliveries) matches(p *packet.Publish) bool {
-	return r != nil && p.Dup && r.Attempts >= 2 && !r.ReusesIDs && int16(p.ID-r.LastID) <= 0 &&
+	return r != nil && p.Dup && r.Attempts >= 2 && r.RisingIDs && !r.ReusesIDs && int16(p.ID-r.LastID) <= 0 &&
 		r.Marks[int(p.ID)%len(r.Marks)] == mark(p)
 }
 
-// watchIDs looks at every new message, whether or not it is then taken.
-func (r *Redeliveries) watchIDs(p *packet.Publish) {
-	if r != nil && !p.Dup && int16(p.ID-r.LastID) <= 0 {
-		r.ReusesIDs = true
+// watchIDs looks at every new message, whether or not it is then taken. held ids await their PUBREL.
+func (r *Redeliveries) watchIDs(p *packet.Publish, held int) {
+	if r == nil || p.Dup {
+		return
 	}
+	if int16(p.ID-r.LastID) <= 0 {
+		r.ReusesIDs = true
+		return
+	}
+	// A broker that takes the lowest free id also rises, for as long as the lower ones are in use.
+	r.risen++
+	r.RisingIDs = r.RisingIDs || r.risen > 2*held
 }
 
 // remember notes a new message while held ids await their PUBREL.

@@ -23,6 +23,7 @@ type Retry struct {
 	attempts    int
 	quickCloses int
 	fruitless   int
+	dismissals  int // connections in a row that soon ended as not authorized
 }
 
 // Pause is the wait before the next attempt. It doubles up to 16 s, and
@@ -39,6 +40,10 @@ type Ending struct {
 	Moved    bool // the broker delivered or confirmed something on it
 	Waiting  bool // a message of any QoS was left unconfirmed
 	InFlight bool // a QoS 1 or 2 message was, so it will be sent again
+	// Dismissed means that the broker ended it as not authorized.
+	Dismissed bool
+	// NewPassword means that it had another password than the connection before.
+	NewPassword bool
 }
 
 // Ended takes note of a lost connection.
@@ -55,7 +60,16 @@ func (r *Retry) Ended(e Ending) {
 	if e.Moved || !e.Waiting || stable && !e.InFlight {
 		r.fruitless = 0
 	}
+	if !e.Dismissed || stable || e.Moved && e.NewPassword {
+		r.dismissals = 0
+	}
+	if e.Dismissed {
+		r.dismissals++
+	}
 }
+
+// TokenMayHaveExpired reports that the last connection was dismissed, and that a fresh password is worth one try.
+func (r *Retry) TokenMayHaveExpired() bool { return r.dismissals == 1 }
 
 // Flapping reports that connections keep closing soon after they open, and not over a message.
 func (r *Retry) Flapping() bool { return r.quickCloses >= flappingAfter && !r.Repeated() }
@@ -77,7 +91,7 @@ func MayHeal(t packet.Type, r packet.Reason) bool {
 	switch r {
 	case packet.Success, packet.UnspecifiedError, packet.ServerUnavailable, packet.ServerBusy,
 		packet.ServerShuttingDown, packet.KeepAliveTimeout, packet.MessageRateTooHigh,
-		packet.QuotaExceeded, packet.ConnectionRateExceeded, packet.MaximumConnectTime:
+		packet.QuotaExceeded, packet.ConnectionRateExceeded, packet.MaximumConnectTime, packet.UseAnotherServer:
 		return true
 	case packet.ImplementationError:
 		return t == packet.DISCONNECT

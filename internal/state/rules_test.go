@@ -50,7 +50,7 @@ func TestAnnouncedLimits(t *testing.T) {
 	} {
 		limits := Negotiate(&packet.Connect{Version: packet.V5}, &packet.Connack{Props: c.props}, 0)
 		publish := limitOf(limits.CheckMessage(&m))
-		subscribe := limitOf(limits.CheckSubscribe(&s))
+		subscribe := limitOf(limits.CheckSubscribe(s.Subscriptions[0], s.Props))
 		if publish != c.publish || subscribe != c.subscribe {
 			t.Errorf("%+v: got %v and %v", c, publish, subscribe)
 		}
@@ -166,6 +166,7 @@ func TestRedeliveryNeedsEverySign(t *testing.T) {
 		"other payload":        {[]uint16{1, 2}, 2, message(1, "off", true), true},
 		"other id":             {[]uint16{1, 2}, 2, message(1+RedeliveryWindow, "on", true), true},
 		"only one reconnect":   {[]uint16{1, 2}, 1, message(1, "on", true), true},
+		"no id has risen":      {[]uint16{1}, 2, message(1, "on", true), true},
 		"broker reuses its id": {[]uint16{1, 1, 2}, 2, message(1, "on", true), true},
 	} {
 		var in Inbound
@@ -193,7 +194,8 @@ func TestRedeliveriesCoverAllThatWasInFlight(t *testing.T) {
 	deliver := func(n int) (ids []uint16) {
 		for range n {
 			next = max(next+1, 1)
-			in.Accept(nil, publish(next, false), true)
+			fresh, _ := in.Receive(publish(next, false))
+			in.Accept(nil, publish(next, false), fresh)
 			ids = append(ids, next)
 		}
 		for _, id := range ids {
@@ -214,6 +216,8 @@ func TestRedeliveriesCoverAllThatWasInFlight(t *testing.T) {
 			t.Fatalf("with %d marks, the next message counts as a redelivery", len(in.Redeliveries.Marks))
 		}
 	}
+	deliver(1)
+	deliver(1) // which shows that the ids rise
 	wantRedeliveries(append(deliver(3000), deliver(3000)...))
 	wantRedeliveries(deliver(30_000))
 	for range 400 {

@@ -1,23 +1,51 @@
 package state
 
-import "mqtk/internal/packet"
+import (
+	"time"
 
-// Send appends every packet that the window lets go.
-func (o *Outbound) Send(dst []byte) []byte {
-	for o.next != nil && o.connected && o.halt == nil && o.mayGo(o.next) {
+	"mqtk/internal/packet"
+)
+
+// Send appends every packet that the window lets go. It stops after the
+// head of a large message, whose payload [Outbound.TakePayload] then has.
+func (o *Outbound) Send(dst []byte, now time.Time) []byte {
+	for o.next != nil && o.connected && o.halt == nil && o.payload == nil && o.mayGo(o.next) {
 		f := o.next
 		if f.Step == AwaitPubcomp {
 			dst = o.appendPubrel(dst, f.ID, packet.Success)
-		} else {
-			o.halt = o.limits.CheckMessage(&f.Message)
-			if o.halt != nil {
-				break
-			}
-			dst = o.appendPublish(dst, &f.Message, f.ID, f.Step != Queued)
+			o.markSent(f)
+			continue
 		}
+
+		m, expired := f.aged(now)
+		if expired && f.Untouched() {
+			o.expire(f)
+			continue
+		}
+		o.dropUnusableAlias(&m)
+		o.halt = o.limits.CheckMessage(&m)
+		if o.halt != nil {
+			break
+		}
+		dst = o.appendPublish(dst, &m, f.ID, f.Step != Queued)
 		o.markSent(f)
 	}
 	return dst
+}
+
+// TakePayload returns nil, or a large payload that must follow what [Outbound.Send] has just appended.
+func (o *Outbound) TakePayload() []byte {
+	payload := o.payload
+	o.payload = nil
+	return payload
+}
+
+// dropUnusableAlias is for a message that was accepted before this connection. An
+// alias only saves bytes, so it must not keep the message, and all behind it, from leaving.
+func (o *Outbound) dropUnusableAlias(m *packet.Message) {
+	if len(m.Props) > 0 && m.Props.Number(packet.TopicAlias, 0) > o.limits.TopicAliases {
+		m.Props = m.Props.Without(packet.TopicAlias)
+	}
 }
 
 func (o *Outbound) markSent(f *Flow) {
@@ -25,13 +53,14 @@ func (o *Outbound) markSent(f *Flow) {
 	o.unsent--
 	o.mustSave = o.mustSave || f.number > o.saved
 	if f.QoS == 0 {
-		o.unproven++
+		o.unproven.add(&f.Message)
 		o.flows.remove(f)
 		return
 	}
 
 	if f.Step == Queued {
 		f.Step = SentStep(f.QoS)
+		f.firstSending = !f.restarted
 	}
 	f.inFlight = true
 	o.inFlight++
@@ -44,11 +73,13 @@ func (o *Outbound) mayGo(f *Flow) bool {
 	switch {
 	case f.Step == AwaitPubcomp: // 5 [MQTT-3.3.4-8]
 		return true
+	case o.throttle.isWaiting():
+		return false
 	case f.QoS < 2 && o.awaitPubrec > 0:
 		// It would overtake QoS 2 messages, which a broker may hold until PUBREL.
 		return false
 	}
-	return f.QoS == 0 || o.inFlight < o.limits.Window
+	return f.QoS == 0 || o.inFlight < o.throttle.narrow(o.limits.Window)
 }
 
 func (o *Outbound) appendPublish(dst []byte, m *packet.Message, id uint16, dup bool) []byte {
@@ -56,8 +87,12 @@ func (o *Outbound) appendPublish(dst []byte, m *packet.Message, id uint16, dup b
 		if alias := m.Props.Number(packet.TopicAlias, 0); alias != 0 && o.knowsAlias(alias, m.Topic) {
 			short := *m
 			short.Topic = nil
-			return short.AppendPublish(dst, id, dup, o.limits.Version)
+			m = &short
 		}
+	}
+	if isLarge(m) {
+		o.payload = m.Payload
+		return m.AppendPublishHead(dst, id, dup, o.limits.Version)
 	}
 	return m.AppendPublish(dst, id, dup, o.limits.Version)
 }

@@ -28,12 +28,6 @@ type Subscriptions struct {
 	refusals   map[string]*RefusedError // of the latest request for a filter
 }
 
-// request is a SUBSCRIBE or UNSUBSCRIBE that awaits its answer.
-type request struct {
-	answer  packet.Type
-	filters []string
-}
-
 // Connect appends the requests that a connection with verdict v needs.
 func (s *Subscriptions) Connect(dst []byte, v Verdict, out *Outbound) ([]byte, error) {
 	for id := range s.unanswered {
@@ -47,10 +41,7 @@ func (s *Subscriptions) Connect(dst []byte, v Verdict, out *Outbound) ([]byte, e
 		case !wanted.Confirmed:
 			asking = append(asking, wanted.Subscription)
 		case v == Unknown:
-			// Asking in the usual way for a subscription that survived would repeat its retained messages.
-			again := wanted.Subscription
-			again.RetainHandling = max(again.RetainHandling, packet.RetainIfNew)
-			asking = append(asking, again)
+			asking = append(asking, wanted.withoutRepeats())
 		}
 	}
 
@@ -96,53 +87,6 @@ func (s *Subscriptions) Unsubscribe(dst []byte, filters []string, out *Outbound)
 	return s.appendUnsubscribe(dst, filters, out)
 }
 
-func (s *Subscriptions) check(asking []packet.Subscription, out *Outbound) error {
-	if len(asking) == 0 {
-		return nil
-	}
-	return out.limits.CheckSubscribe(&packet.Subscribe{Props: s.SubscribeProps, Subscriptions: asking})
-}
-
-func (s *Subscriptions) appendSubscribe(dst []byte, asking []packet.Subscription, out *Outbound) []byte {
-	if len(asking) == 0 || !out.connected {
-		return dst
-	}
-	filters := make([]string, len(asking))
-	for i, subscription := range asking {
-		filters[i] = subscription.Filter
-	}
-	id := s.await(request{packet.SUBACK, filters}, out)
-	subscribe := packet.Subscribe{ID: id, Props: s.SubscribeProps, Subscriptions: asking}
-	return subscribe.Append(dst, out.limits.Version)
-}
-
-func (s *Subscriptions) appendUnsubscribe(dst []byte, filters []string, out *Outbound) []byte {
-	if len(filters) == 0 || !out.connected {
-		return dst
-	}
-	id := s.await(request{packet.UNSUBACK, slices.Clone(filters)}, out)
-	unsubscribe := packet.Unsubscribe{ID: id, Props: s.UnsubscribeProps, Filters: filters}
-	return unsubscribe.Append(dst, out.limits.Version)
-}
-
-// await gives a request its packet id.
-func (s *Subscriptions) await(r request, out *Outbound) uint16 {
-	if s.unanswered == nil {
-		s.unanswered = map[uint16]request{}
-	}
-	id := out.takeID(nil)
-	s.unanswered[id] = r
-	return id
-}
-
-func (s *Subscriptions) forget(id uint16, out *Outbound) {
-	delete(out.byID, id)
-	delete(s.unanswered, id)
-}
-
-// Settled reports that the broker has answered every request.
-func (s *Subscriptions) Settled() bool { return len(s.unanswered) == 0 }
-
 // Answer returns what the broker said to the latest request for a filter:
 // the QoS that it granted, or a [*RefusedError].
 func (s *Subscriptions) Answer(filter string) (granted byte, err error) {
@@ -167,6 +111,9 @@ func (s *Subscriptions) Acknowledge(ack *packet.Suback, out *Outbound) error {
 		return packet.Errorf(packet.ProtocolError, "its %v has %d codes for %d filters", ack.Kind, len(ack.Reasons), len(asked.filters))
 	}
 	s.forget(ack.ID, out)
+	if asked.replaced {
+		return nil
+	}
 
 	var firstRefusal error
 	for i, filter := range asked.filters {

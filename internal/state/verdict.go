@@ -76,6 +76,20 @@ func (b Belief) AfterLook(v Verdict, expiry uint32, now time.Time) Belief {
 	return Belief{Held: true, LastSeen: now, Expiry: expiry, Unsure: b.Unsure && v != New}
 }
 
+// AfterFarewell is the belief once a DISCONNECT with these properties is on its way.
+func (b Belief) AfterFarewell(props packet.Properties) Belief {
+	expiry, given := props.Find(packet.SessionExpiry)
+	if !given {
+		return b
+	}
+	b.Expiry = expiry.Number
+	if b.Expiry == 0 && b.Held {
+		b.Held = false
+		b.Unsure = true // the DISCONNECT may not arrive
+	}
+	return b
+}
+
 // Judge gives the verdict on an accepted connection.
 func (b Belief) Judge(sent *packet.Connect, got *packet.Connack, now time.Time) Verdict {
 	switch end, expires := b.ExpiresAt(); {

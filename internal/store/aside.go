@@ -12,7 +12,7 @@ import (
 	"mqtk/internal/state"
 )
 
-// AsidePath is the file that takes the messages that were refused or dropped,
+// AsidePath is the file that takes the messages that were refused, expired or dropped,
 // so that they neither block the outbox nor vanish. pub --json reads it. It is
 // the user's, and outlives the session.
 func (s *Session) AsidePath() string { return strings.TrimSuffix(s.Path(), ".db") + ".aside.jsonl" }
@@ -38,8 +38,19 @@ func (s *Session) setAside(messages []packet.Message) error {
 	if err := cmp.Or(appendWhole(file, lines), file.Close()); err != nil {
 		return failure(path, err)
 	}
-	s.SetAside += len(messages)
 	syncDirectory(path)
+	return nil
+}
+
+func (s *Session) setExpiredAside(flows []state.Flow) error {
+	var messages []packet.Message
+	for i := range flows {
+		messages = append(messages, flows[i].Message)
+	}
+	if err := s.setAside(messages); err != nil {
+		return err
+	}
+	s.Expired.Add(int64(len(messages)))
 	return nil
 }
 
@@ -65,9 +76,8 @@ func appendWhole(file *os.File, lines []byte) error {
 // Drop sets aside the first n messages that the broker has not taken, and returns how many there were.
 func (s *Session) Drop(n int64) (dropped int64, err error) {
 	err = s.db.transact(func() {
-		outboxStart := s.lastFlowKey()
 		dropped = s.dropFlows(n)
-		dropped += s.dropQueued(outboxStart, n-dropped)
+		dropped += s.dropQueued(n - dropped)
 		s.packFlows()
 		s.writeProgress()
 	})
@@ -82,10 +92,7 @@ func (s *Session) dropFlows(n int64) (dropped int64) {
 			kept = append(kept, f)
 			continue
 		}
-		if s.copyAside(f.Key-1, 1) == 0 {
-			continue
-		}
-
+		s.copyAside([]packet.Message{s.loadFlow(f).Message})
 		dropped++
 		if f.Step == state.AwaitPubrec {
 			// The flow stays until its id is released. If the broker did get the
@@ -100,31 +107,34 @@ func (s *Session) dropFlows(n int64) (dropped int64) {
 	return dropped
 }
 
-// dropQueued sets aside up to n of the messages that come after a key.
-func (s *Session) dropQueued(after, n int64) (dropped int64) {
+// dropQueued sets aside up to n messages of the outbox.
+func (s *Session) dropQueued(n int64) (dropped int64) {
+	var after int64
 	for dropped < n {
-		last := s.copyAside(after, n-dropped)
-		if last == 0 {
+		var messages []packet.Message
+		var keys []int64
+		last := s.readOutbox(after, min(n-dropped, pageMessages), func(origin state.Origin, m *packet.Message) {
+			messages = append(messages, m.Clone())
+			keys = append(keys, origin.Key)
+		})
+		if last == after {
 			break
 		}
-		s.db.exec(`DELETE FROM messages WHERE key > ? AND key <= ?`, after, last)
-		dropped += s.db.conn.Changes()
+		after = last
+
+		s.copyAside(messages)
+		for _, key := range keys {
+			s.db.exec(`DELETE FROM messages WHERE key = ?`, key)
+		}
+		dropped += int64(len(keys))
 	}
 	return dropped
 }
 
-// copyAside copies up to limit messages after a key into the aside file.
-// It returns the key of the last one, or 0 if there was none or the copy failed.
-func (s *Session) copyAside(after, limit int64) (last int64) {
-	var messages []packet.Message
-	s.readMessages(after, min(limit, pageMessages), func(key int64, m *packet.Message) {
-		messages = append(messages, m.Clone())
-		last = key
-	})
-
-	s.db.fail(s.setAside(messages))
-	if s.db.err != nil {
-		return 0
+// copyAside is [Session.setAside] within a transaction, which its failure ends.
+func (s *Session) copyAside(messages []packet.Message) {
+	if s.db.err == nil {
+		s.db.fail(s.setAside(messages))
+		s.SetAside += len(messages)
 	}
-	return last
 }

@@ -88,19 +88,27 @@ func parseIDs(data []byte) (ids state.IDSet, err error) {
 	return ids, nil
 }
 
-// appendRedeliveries writes the last id as a u16, a byte for the reuse of ids, a byte
+const (
+	reusesIDsBit = 1
+	risingIDsBit = 2 // since format 2
+)
+
+// appendRedeliveries writes the last id as a u16, a byte for what is known of the ids, a byte
 // for the attempts, and a u16 for every mark. For nil it writes nothing.
 func appendRedeliveries(dst []byte, r *state.Redeliveries) []byte {
 	if r == nil {
 		return dst
 	}
-	reusesIDs := byte(0)
+	var ids byte
 	if r.ReusesIDs {
-		reusesIDs = 1
+		ids |= reusesIDsBit
+	}
+	if r.RisingIDs {
+		ids |= risingIDsBit
 	}
 
 	dst = binary.BigEndian.AppendUint16(dst, r.LastID)
-	dst = append(dst, reusesIDs, r.Attempts)
+	dst = append(dst, ids, r.Attempts)
 	for _, mark := range r.Marks {
 		dst = binary.BigEndian.AppendUint16(dst, mark)
 	}
@@ -119,7 +127,8 @@ func parseRedeliveries(data []byte) (*state.Redeliveries, error) {
 
 	r := &state.Redeliveries{
 		LastID:    binary.BigEndian.Uint16(data),
-		ReusesIDs: data[2] != 0,
+		ReusesIDs: data[2]&reusesIDsBit != 0,
+		RisingIDs: data[2]&risingIDsBit != 0,
 		Attempts:  data[3],
 		Marks:     make([]uint16, marks),
 	}

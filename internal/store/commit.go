@@ -1,7 +1,10 @@
 package store
 
 import (
+	"cmp"
+	"math"
 	"slices"
+	"time"
 
 	"mqtk/internal/client"
 	"mqtk/internal/packet"
@@ -25,11 +28,15 @@ func (s *Session) Load() (*client.Saved, error) {
 
 // loadFlow joins a flow to its message, whose QoS must suit the flow's step.
 func (s *Session) loadFlow(f Flow) state.Flow {
-	loaded := state.Flow{ID: f.ID, Step: f.Step, Key: f.Key}
+	loaded := state.Flow{ID: f.ID, Step: f.Step}
 	found := false
-	s.readMessages(f.Key-1, 1, func(key int64, m *packet.Message) {
-		found = key == f.Key && (m.QoS == 1) == (f.Step == state.AwaitPuback)
-		loaded.Message = m.Clone()
+	s.readMessages(f.Key-1, 1, func(origin state.Origin, m *packet.Message) {
+		found = origin.Key == f.Key && (m.QoS == 1) == (f.Step == state.AwaitPuback)
+		loaded.Origin = origin
+		loaded.Message = *m
+		if !origin.Lasting {
+			loaded.Message = m.Clone()
+		}
 	})
 	if !found {
 		s.db.fail(damage("a flow has lost its message"))
@@ -45,6 +52,10 @@ func (s *Session) Commit(c *client.Changes) error {
 		return err
 	}
 	if err := s.setAside(c.Refused); err != nil {
+		return err
+	}
+	s.SetAside += len(c.Refused)
+	if err := s.setExpiredAside(c.Expired); err != nil {
 		return err
 	}
 
@@ -93,45 +104,52 @@ func (s *Session) writeConnection(c *client.Changes) {
 }
 
 // writeFlows stores the new messages, and deletes those whose flows have finished.
-// A flow has finished if it is in the old list and not in the new. Both lists are in the order of their keys.
 func (s *Session) writeFlows(c *client.Changes) {
-	old := s.Flows
 	flows := s.spareFlows[:0]
 	for f := range c.Flows {
 		if f.Key == 0 {
 			f.Key = s.insertMessage(&f.Message)
 		}
-		old = s.deleteFinished(old, f.Key)
-
-		switch {
-		case f.Step != state.Queued:
-			flows = append(flows, Flow{f.Key, f.ID, f.Step})
-		case c.Final:
-			// The message never left, so it is back in the outbox.
-		default:
-			// A queued message may leave with no further commit, so it counts as sent.
-			flows = append(flows, Flow{f.Key, f.ID, state.SentStep(f.QoS)})
+		step := f.Step
+		if step == state.Queued && (!c.Final || !f.Untouched()) {
+			step = state.SentStep(f.QoS) // it may leave with no further commit, or has left before
 		}
+		flows = append(flows, Flow{f.Key, f.ID, step})
 	}
-	s.deleteFinished(old, s.lastKey+1)
+	s.recordArrival(time.Now())
 
+	// What another process has added to the outbox may be sent after messages with higher keys.
+	slices.SortFunc(flows, func(a, b Flow) int { return cmp.Compare(a.Key, b.Key) })
+	s.deleteFinished(s.Flows, flows)
+	for i := range c.Expired {
+		s.db.exec(`DELETE FROM messages WHERE key = ?`, c.Expired[i].Key)
+	}
+
+	// A message that never left is back in the outbox.
+	flows = slices.DeleteFunc(flows, func(f Flow) bool { return f.Step == state.Queued })
 	s.Flows, s.spareFlows = flows, s.Flows
 	s.packFlows()
 }
 
-// deleteFinished deletes the messages of the flows below key, with one statement
-// for each run of consecutive keys. It returns the flows above key.
-func (s *Session) deleteFinished(flows []Flow, key int64) (rest []Flow) {
-	for len(flows) > 0 && flows[0].Key < key {
-		n := 1
-		for n < len(flows) && flows[n].Key < key && flows[n].Key == flows[n-1].Key+1 {
-			n++
+// deleteFinished deletes the messages of the flows that are in the old list and not in
+// the new, with one statement for each run of keys. Both lists are in the order of their keys.
+func (s *Session) deleteFinished(old, now []Flow) {
+	for len(old) > 0 {
+		for len(now) > 0 && now[0].Key < old[0].Key {
+			now = now[1:]
 		}
-		s.db.exec(`DELETE FROM messages WHERE key BETWEEN ? AND ?`, flows[0].Key, flows[n-1].Key)
-		flows = flows[n:]
+		unfinished := int64(math.MaxInt64)
+		if len(now) > 0 {
+			unfinished = now[0].Key
+		}
+
+		n := 1
+		if old[0].Key < unfinished {
+			for n < len(old) && old[n].Key < unfinished && old[n].Key == old[n-1].Key+1 {
+				n++
+			}
+			s.db.exec(`DELETE FROM messages WHERE key BETWEEN ? AND ?`, old[0].Key, old[n-1].Key)
+		}
+		old = old[n:]
 	}
-	if len(flows) > 0 && flows[0].Key == key {
-		return flows[1:]
-	}
-	return flows
 }

@@ -17,11 +17,17 @@ import (
 // sqliteMemory is small because SQLite reserves its whole limit as address space, which ulimit -v counts.
 const sqliteMemory = 32 << 20
 
+// busyWait is for the commits and checkpoints of other processes, which never wait for the network.
+const busyWait = 30 * time.Second
+
 // database is one SQLite connection. Inside [database.run], the first error
 // sticks and makes later calls do nothing, so that callers check once.
 type database struct {
 	path     string
 	writable bool
+	identity fs.FileInfo
+	version  int64  // of the format
+	scratch  string // a directory of copies, to be removed at the end
 
 	mu         sync.Mutex
 	conn       *sqlite3.Conn
@@ -40,14 +46,18 @@ func connectDatabase(path string, write bool) (*database, error) {
 	for _, suffix := range []string{walSuffix, shmSuffix} {
 		_ = createPrivate(path + suffix) // the file may exist, and SQLite reports any other trouble
 	}
+	db := &database{path: path, writable: write}
+	return db, db.connect(absolute, "mode=rw&modeof="+strings.ReplaceAll(url.QueryEscape(absolute), "+", "%20"))
+}
 
-	query := "mode=rw&modeof=" + strings.ReplaceAll(url.QueryEscape(absolute), "+", "%20")
-	uri := url.URL{Scheme: "file", OmitHost: true, Path: filepath.ToSlash(absolute), RawQuery: query}
-	db := &database{path: path, writable: write, statements: map[string]*sqlite3.Stmt{}}
-	return db, db.run(func() {
+// connect opens the file at an absolute path, with the parameters of an SQLite URI.
+func (db *database) connect(absolute, parameters string) error {
+	uri := url.URL{Scheme: "file", OmitHost: true, Path: filepath.ToSlash(absolute), RawQuery: parameters}
+	db.statements = map[string]*sqlite3.Stmt{}
+	return db.run(func() {
 		db.conn, db.err = sqlite3.OpenContext(sqlite3.WithMaxMemory(context.Background(), sqliteMemory), uri.String())
 		if db.err == nil {
-			db.err = db.conn.BusyTimeout(5 * time.Second) // another process may be making a checkpoint
+			db.err = db.conn.BusyTimeout(busyWait)
 		}
 	})
 }
@@ -199,6 +209,9 @@ func (db *database) abandon() {
 		}
 		_, _ = db.conn.Config(sqlite3.DBCONFIG_NO_CKPT_ON_CLOSE, db.err != nil)
 		_ = db.conn.Close()
+	}
+	if db.scratch != "" {
+		_ = os.RemoveAll(db.scratch) // it is among the system's temporary files
 	}
 	db.conn = nil
 	db.fail(fs.ErrClosed)

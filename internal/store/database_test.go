@@ -46,7 +46,7 @@ func use(s *Session, err error) error {
 	if _, err := s.Load(); err != nil {
 		return err
 	}
-	_, err = s.Messages(0, func(*packet.Message, int64) error { return nil })
+	err = s.Messages(func(*packet.Message, state.Origin) error { return nil })
 	return err
 }
 
@@ -71,8 +71,8 @@ func TestBadFileIsRefusedAndLeftAlone(t *testing.T) {
 		"foreign":                  {foreign(``), "it is not an mqtk session"},
 		"foreign in WAL mode":      {foreign(`PRAGMA journal_mode = WAL;`), "it is not an mqtk session"},
 		"foreign with its version": {foreign(`PRAGMA user_version = 7;`), "it is not an mqtk session"},
-		"newer":                    {alter(`PRAGMA user_version = 2`), "has format version 2, and this mqtk reads up to 1"},
-		"newer in the journal":     {inJournal(`PRAGMA user_version = 2`), "has format version 2"},
+		"newer":                    {alter(`PRAGMA user_version = 3`), "has format version 3, and this mqtk reads up to 2"},
+		"newer in the journal":     {inJournal(`PRAGMA user_version = 3`), "has format version 3"},
 		"damage in the journal":    {inJournal(`DELETE FROM progress`), "its record of progress is missing"},
 
 		"table missing":         {alter(`DROP TABLE history`), "is damaged"},
@@ -173,14 +173,14 @@ func TestReadSeesOneMomentAndHoldsNoWriterUp(t *testing.T) {
 		early = p.read()
 	}))
 	p.enqueue(writer, message(1, "c"))
-	equal(t, "read during a commit", p.payloads(early, 0), []string{"a"})
+	equal(t, "read during a commit", p.payloads(early.Messages), []string{"a"})
 	p.must(early.Close())
 
 	p.enqueue(writer, message(1, "d"))
 	late := p.read()
-	equal(t, "read later", p.payloads(late, 0), []string{"a", "b", "c", "d"})
+	equal(t, "read later", p.payloads(late.Messages), []string{"a", "b", "c", "d"})
 	wantFailure(t, errorOf(late.Drop(1)), exit.Store, p.path)
-	equal(t, "after a reader tried to write", p.payloads(p.reopen(writer), 0), []string{"a", "b", "c", "d"})
+	equal(t, "after a reader tried to write", p.payloads(p.reopen(writer).Messages), []string{"a", "b", "c", "d"})
 }
 
 func TestUseAfterCloseIsAnError(t *testing.T) {

@@ -67,10 +67,11 @@ func (d Dir) Path(name string) string { return filepath.Join(d.sessions(), name+
 
 // The files beside a session's own.
 const (
-	lockSuffix = "-lock"
-	tailSuffix = "-tail"
-	walSuffix  = "-wal"
-	shmSuffix  = "-shm"
+	lockSuffix  = "-lock"
+	queueSuffix = "-queue"
+	tailSuffix  = "-tail"
+	walSuffix   = "-wal"
+	shmSuffix   = "-shm"
 )
 
 // List returns the names of the sessions, sorted.
@@ -128,9 +129,6 @@ func (d Dir) open(name string, write bool) (*Session, error) {
 	if err := db.run(s.read); err != nil {
 		db.abandon()
 		return nil, err
-	}
-	if write {
-		s.tail = readTail(s.tailPath(), s.batches)
 	}
 	return s, nil
 }

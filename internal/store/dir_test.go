@@ -182,7 +182,7 @@ func TestCreateThatStopsBeforeTheRenameKeepsTheOldOutbox(t *testing.T) {
 	p.must(os.MkdirAll(filepath.Join(obstacle, "inside"), 0o700))
 	wantFailure(t, p.lock.Create(identify), exit.Store, obstacle)
 	p.must(os.RemoveAll(obstacle))
-	equal(t, "outbox", p.payloads(p.open(), 0), []string{"only in the journal"})
+	equal(t, "outbox", p.payloads(p.open().Messages), []string{"only in the journal"})
 }
 
 func TestCreateIgnoresLeftovers(t *testing.T) {

@@ -27,7 +27,7 @@ func failure(path string, err error) error {
 	switch {
 	case damaged, errors.Is(err, sqlite3.CORRUPT), errors.Is(err, sqlite3.NOTADB), errors.Is(err, sqlite3.ERROR):
 		return exit.Store.Errorf("the session file %s is damaged: %s", path, cause).
-			WithHint("it was left as it is; move it away, with any -wal and -shm file beside it, and restore a copy or start again")
+			WithHint("it was left as it is; mqtk session export --salvage reads what it can; then move it away, with any -wal and -shm file beside it, and restore a copy or start again")
 	case errors.Is(err, sqlite3.FULL), errors.Is(err, syscall.ENOSPC):
 		return exit.Store.Errorf("cannot write %s: the disk is full", path).
 			WithHint("free some space and run again; nothing was acknowledged that is not saved")

@@ -5,14 +5,17 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/ncruces/go-sqlite3"
 
 	"mqtk/internal/exit"
+	"mqtk/internal/packet"
+	"mqtk/internal/state"
 )
 
 // FormatVersion is the file's user_version.
-const FormatVersion = 1
+const FormatVersion = 2
 
 const (
 	applicationID = 0x6D71746B // "mqtk"
@@ -24,7 +27,11 @@ const (
 //go:embed schema.sql
 var schema string
 
-const writerPragmas = `PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4194304; PRAGMA temp_store = MEMORY;`
+//go:embed arrivals.sql
+var arrivalsSchema string
+
+// On macOS, only fullfsync gets a commit past the drive's cache.
+const writerPragmas = `PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 4194304; PRAGMA temp_store = MEMORY;`
 
 func createDatabase(path string) (*database, error) {
 	if err := createPrivate(path); err != nil {
@@ -32,10 +39,11 @@ func createDatabase(path string) (*database, error) {
 	}
 	db, err := connectDatabase(path, true)
 	if err == nil {
+		db.version = FormatVersion
 		err = db.run(func() {
 			db.execScript(fmt.Sprintf(`PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; %s
 				BEGIN; PRAGMA application_id = %d; PRAGMA user_version = %d; %s COMMIT;`,
-				writerPragmas, applicationID, FormatVersion, schema))
+				writerPragmas, applicationID, FormatVersion, schema+arrivalsSchema))
 		})
 	}
 	if err != nil {
@@ -53,8 +61,14 @@ func openDatabase(path string, write bool) (*database, error) {
 	if info.Size() == 0 { // SQLite would take it for a new database
 		return nil, failure(path, damage("it is empty"))
 	}
-	db, err := connectDatabase(path, write)
+	var db *database
+	if write || mayWrite(path) {
+		db, err = connectDatabase(path, write)
+	} else {
+		db, err = connectReadOnly(path)
+	}
 	if err == nil {
+		db.identity = info
 		err = db.run(func() {
 			if write {
 				db.execScript(writerPragmas)
@@ -75,6 +89,7 @@ func openDatabase(path string, write bool) (*database, error) {
 func (db *database) checkFormat(size int64) {
 	id := db.queryInt(`PRAGMA application_id`)
 	version := db.queryInt(`PRAGMA user_version`)
+	db.version = version
 	switch {
 	case db.err != nil:
 	case id != applicationID || version < 1:
@@ -91,4 +106,25 @@ func (db *database) checkFormat(size int64) {
 			}
 		})
 	}
+}
+
+// migrate brings a file of format 1 up to date, in one transaction.
+// It does not say when its messages were accepted, so they count from now.
+func (s *Session) migrate() error {
+	db := s.db
+	if db.version == FormatVersion {
+		return nil
+	}
+	if db.identity.Size() < maxCheckedSize { // a damaged file is left as it is
+		if err := s.Messages(func(*packet.Message, state.Origin) error { return nil }); err != nil {
+			return err
+		}
+	}
+	return db.transact(func() {
+		db.execScript(arrivalsSchema)
+		db.exec(`INSERT INTO arrivals SELECT key, ? FROM messages ORDER BY key DESC LIMIT 1`, millis(time.Now()))
+		s.writeProgress() // which reading may have put in order
+		db.execScript(fmt.Sprintf(`PRAGMA user_version = %d`, FormatVersion))
+		db.version = FormatVersion
+	})
 }

@@ -125,13 +125,13 @@ func (p *place) enqueue(s *Session, messages ...packet.Message) {
 	p.must(q.Send())
 }
 
-func (p *place) payloads(s *Session, after int64) (payloads []string) {
+// payloads returns those of the messages that a visitor, such as [Session.Messages], comes by.
+func (p *place) payloads(visitAll func(Visit) error) (payloads []string) {
 	p.Helper()
-	_, err := s.Messages(after, func(m *packet.Message, _ int64) error {
+	p.must(visitAll(func(m *packet.Message, _ state.Origin) error {
 		payloads = append(payloads, string(m.Payload))
 		return nil
-	})
-	p.must(err)
+	}))
 	return payloads
 }
 

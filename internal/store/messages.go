@@ -7,6 +7,7 @@ import (
 	"github.com/ncruces/go-sqlite3"
 
 	"mqtk/internal/packet"
+	"mqtk/internal/state"
 	"mqtk/internal/topic"
 )
 
@@ -25,8 +26,8 @@ func (s *Session) insertMessage(m *packet.Message) (key int64) {
 		return 0
 	}
 
-	s.lastKey++
-	db.fail(stmt.BindInt64(1, s.lastKey))
+	key = s.nextKey()
+	db.fail(stmt.BindInt64(1, key))
 	db.fail(stmt.BindRawText(2, m.Topic))
 	db.fail(stmt.BindInt(3, int(m.QoS)))
 	db.fail(stmt.BindBool(4, m.Retain))
@@ -34,13 +35,13 @@ func (s *Session) insertMessage(m *packet.Message) (key int64) {
 	if len(m.Payload) <= maxInlinePayload {
 		db.fail(stmt.BindBlob(6, notNull(m.Payload)))
 		db.fail(stmt.Exec())
-		return s.lastKey
+		return key
 	}
 
 	db.fail(stmt.BindZeroBlob(6, int64(len(m.Payload))))
 	db.fail(stmt.Exec())
-	s.transferPayload(s.lastKey, m.Payload, true)
-	return s.lastKey
+	s.transferPayload(key, m.Payload, true)
+	return key
 }
 
 // transferPayload writes or reads a large payload in pieces, straight to or from its row.
@@ -65,8 +66,8 @@ func (s *Session) transferPayload(key int64, payload []byte, write bool) {
 }
 
 // readMessages visits up to limit messages after a key, and fewer if they are
-// large. A message is valid only during its visit.
-func (s *Session) readMessages(after, limit int64, visit func(key int64, m *packet.Message)) {
+// large. A message is valid only during its visit, but for a payload that its origin calls lasting.
+func (s *Session) readMessages(after, limit int64, visit func(origin state.Origin, m *packet.Message)) {
 	stmt := s.db.prepared(`SELECT key, topic, qos, retain, properties, length(payload), iif(length(payload) <= ?, payload, NULL)
 		FROM messages WHERE key > ? ORDER BY key LIMIT ?`)
 	if stmt == nil {
@@ -77,13 +78,18 @@ func (s *Session) readMessages(after, limit int64, visit func(key int64, m *pack
 	s.db.fail(stmt.BindInt64(3, limit))
 
 	var m packet.Message
+	var known arrival
 	bytesRead := 0
 	for bytesRead < pageBytes && s.db.err == nil && stmt.Step() {
 		key := s.scanMessage(stmt, &m)
+		origin := state.Origin{Key: key, Accepted: s.acceptedAt(key, &known), Lasting: len(m.Payload) > maxInlinePayload}
 		if s.db.err == nil {
-			visit(key, &m)
+			visit(origin, &m)
 		}
 		bytesRead += contentSize(&m)
+		if origin.Lasting {
+			m.Payload = nil
+		}
 	}
 	s.db.fail(stmt.Err())
 	s.db.fail(stmt.Reset())
@@ -103,10 +109,14 @@ func (s *Session) scanMessage(row *sqlite3.Stmt, m *packet.Message) (key int64) 
 		m.Payload = row.ColumnBlob(6, m.Payload[:0])
 	}
 
-	if m.QoS < 1 || m.QoS > 2 || topic.CheckName(m.Topic) != nil || m.Props.Check(packet.PUBLISH) != nil {
+	if !isSound(m) {
 		s.db.fail(damage("a stored message is broken"))
 	}
 	return key
+}
+
+func isSound(m *packet.Message) bool {
+	return (m.QoS == 1 || m.QoS == 2) && topic.CheckName(m.Topic) == nil && m.Props.Check(packet.PUBLISH) == nil
 }
 
 func contentSize(m *packet.Message) int { return len(m.Topic) + len(m.Props) + len(m.Payload) }
@@ -115,45 +125,51 @@ func contentSize(m *packet.Message) int { return len(m.Topic) + len(m.Props) + l
 type page struct {
 	entries []entry
 	buf     []byte
+	bytes   int
 }
 
 type entry struct {
-	key int64
+	origin state.Origin
 	packet.Message
 }
 
-func (p *page) add(key int64, m *packet.Message) {
-	p.buf = slices.Grow(p.buf, contentSize(m))
-	copied, used := m.CopyTo(p.buf[len(p.buf):])
+func (p *page) add(origin state.Origin, m *packet.Message) {
+	p.bytes += contentSize(m)
+	copied := *m
+	if origin.Lasting {
+		copied.Payload = nil
+	}
+	p.buf = slices.Grow(p.buf, contentSize(&copied))
+	copied, used := copied.CopyTo(p.buf[len(p.buf):])
 	p.buf = p.buf[:len(p.buf)+len(used)]
-	p.entries = append(p.entries, entry{key, copied})
+	if origin.Lasting {
+		copied.Payload = m.Payload
+	}
+	p.entries = append(p.entries, entry{origin, copied})
 }
 
-func (p *page) isFull() bool { return len(p.entries) >= pageMessages || len(p.buf) >= pageBytes }
+func (p *page) isFull() bool { return len(p.entries) >= pageMessages || p.bytes >= pageBytes }
 
 func (p *page) clear() {
+	clear(p.entries)
 	p.entries = p.entries[:0]
 	p.buf = p.buf[:0]
+	p.bytes = 0
 }
 
-// Messages visits the outgoing messages whose keys come after the given one,
-// in order, and returns the last key that it reached. visit may use the session.
-func (s *Session) Messages(after int64, visit func(m *packet.Message, key int64) error) (last int64, err error) {
-	var p page
-	for {
-		// The messages are copied a page at a time, so that the database is not locked during a visit.
-		p.clear()
-		err := s.db.run(func() { s.readMessages(after, pageMessages, p.add) })
-		if err != nil || len(p.entries) == 0 {
-			return after, err
-		}
+// Visit is given a stored message, which is valid only during the call.
+type Visit func(m *packet.Message, origin state.Origin) error
 
-		for i := range p.entries {
-			e := &p.entries[i]
-			if err := visit(&e.Message, e.key); err != nil {
-				return after, err
-			}
-			after = e.key
+// Messages visits the outgoing messages: first one for each of [Session.Flows], and then the outbox.
+func (s *Session) Messages(visit Visit) error {
+	for _, f := range s.Flows {
+		var flow state.Flow
+		if err := s.db.run(func() { flow = s.loadFlow(f) }); err != nil {
+			return err
+		}
+		if err := visit(&flow.Message, flow.Origin); err != nil {
+			return err
 		}
 	}
+	return s.Outbox().Visit(visit)
 }

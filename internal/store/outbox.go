@@ -1,82 +1,67 @@
 package store
 
 import (
-	"context"
+	"cmp"
+	"slices"
 
-	"mqtk/internal/client"
 	"mqtk/internal/packet"
+	"mqtk/internal/state"
 )
 
-// SendOutbox publishes the messages after a key as one batch, and returns the last key that c took.
-// Call it before publishing anything else, since the flows must be the first messages.
-func (s *Session) SendOutbox(ctx context.Context, c *client.Client, after int64) (last int64, err error) {
-	last, err = s.Messages(after, func(m *packet.Message, key int64) error {
-		if ctx.Err() != nil {
-			return context.Cause(ctx)
+// Outbox reads the messages that have no flow, each once, as any process adds them. It serves one client.
+type Outbox struct {
+	session *Session
+
+	after int64 // the last key that was read
+	page  page
+}
+
+// Outbox returns a reader that starts at the oldest message.
+func (s *Session) Outbox() *Outbox { return &Outbox{session: s} }
+
+// Visit visits, in order, the messages that were not read yet. visit may use the session.
+func (o *Outbox) Visit(visit Visit) error {
+	for {
+		// The messages are copied a page at a time, so that the database is not locked during a visit.
+		o.page.clear()
+		start := o.after
+		err := o.session.db.run(func() { o.after = o.session.readOutbox(start, pageMessages, o.page.add) })
+		if err != nil || o.after == start {
+			return err
 		}
-		return c.PublishStored(m, key)
+
+		for i := range o.page.entries {
+			e := &o.page.entries[i]
+			if err := visit(&e.Message, e.origin); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// readOutbox is [Session.readMessages] less those that have a flow. It returns the last key that it has passed.
+func (s *Session) readOutbox(after, limit int64, visit func(state.Origin, *packet.Message)) (last int64) {
+	last = after
+	s.readMessages(after, limit, func(origin state.Origin, m *packet.Message) {
+		last = origin.Key
+		if _, begun := s.flow(origin.Key); !begun {
+			visit(origin, m)
+		}
 	})
-	if err != nil {
-		return last, err
-	}
-	return last, c.Send()
+	return last
 }
 
-// OutboxStart is the key that the outbox comes after. Ask before giving a client any message.
-func (s *Session) OutboxStart() int64 {
-	s.db.mu.Lock()
-	defer s.db.mu.Unlock()
-	return s.lastFlowKey()
-}
-
-func (s *Session) lastFlowKey() int64 {
-	if len(s.Flows) == 0 {
-		return 0
+// flow finds the flow of a message.
+func (s *Session) flow(key int64) (f Flow, found bool) {
+	if len(s.Flows) == 0 || key > s.Flows[len(s.Flows)-1].Key {
+		return f, false
 	}
-	return s.Flows[len(s.Flows)-1].Key
+	i, found := slices.BinarySearchFunc(s.Flows, key, func(f Flow, key int64) int { return cmp.Compare(f.Key, key) })
+	return s.Flows[i], found
 }
 
 // Unsent counts the outgoing messages: those with a flow, and the outbox.
 func (s *Session) Unsent() (n int64, err error) {
 	err = s.db.run(func() { n = s.db.queryInt(`SELECT count(*) FROM messages`) })
 	return n, err
-}
-
-// Queue adds QoS 1 and 2 messages to the outbox, with one commit for each batch.
-// In a new session, their keys count from 1.
-type Queue struct {
-	// Committed counts the messages that are on disk.
-	Committed int64
-
-	session *Session
-	batch   page
-}
-
-// Queue returns a way to add to the outbox. A client may use the session meanwhile.
-func (s *Session) Queue() *Queue { return &Queue{session: s} }
-
-// Publish adds a copy of m to the batch, and commits the batch if it is full.
-func (q *Queue) Publish(m *packet.Message) error {
-	q.batch.add(0, m)
-	if q.batch.isFull() {
-		return q.Send()
-	}
-	return nil
-}
-
-// Send commits the batch.
-func (q *Queue) Send() error {
-	if len(q.batch.entries) == 0 {
-		return nil
-	}
-	defer q.batch.clear()
-	err := q.session.db.transact(func() {
-		for i := range q.batch.entries {
-			q.session.insertMessage(&q.batch.entries[i].Message)
-		}
-	})
-	if err == nil {
-		q.Committed += int64(len(q.batch.entries))
-	}
-	return err
 }

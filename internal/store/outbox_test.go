@@ -35,10 +35,10 @@ func TestOutboxKeepsItsOrderAcrossPagesAndRuns(t *testing.T) {
 	s = p.reopen(s)
 	p.enqueue(s, messages[pageMessages+10:]...)
 
-	next := int64(6)
-	last, err := s.Messages(5, func(m *packet.Message, key int64) error {
-		if key != next || string(m.Payload) != strconv.FormatInt(next, 10) {
-			t.Fatalf("got %q under key %d where %d was due", m.Payload, key, next)
+	next := int64(1)
+	err := s.Messages(func(m *packet.Message, origin state.Origin) error {
+		if origin.Key != next || string(m.Payload) != strconv.FormatInt(next, 10) {
+			t.Fatalf("got %q under key %d where %d was due", m.Payload, origin.Key, next)
 		}
 		next++
 		return nil
@@ -46,7 +46,7 @@ func TestOutboxKeepsItsOrderAcrossPagesAndRuns(t *testing.T) {
 	p.must(err)
 	unsent, err := s.Unsent()
 	p.must(err)
-	equal(t, "visited, last key and count", []int64{next - 1, last, unsent}, []int64{pageMessages + 20, pageMessages + 20, pageMessages + 20})
+	equal(t, "visited and count", []int64{next - 1, unsent}, []int64{pageMessages + 20, pageMessages + 20})
 }
 
 func TestQueueCopiesAndBoundsItsBatch(t *testing.T) {
@@ -60,10 +60,10 @@ func TestQueueCopiesAndBoundsItsBatch(t *testing.T) {
 	}
 	equal(t, "committed without Send", q.Committed, 2)
 	p.must(q.Send())
-	equal(t, "marks", strings.Fields(strings.Join(p.payloads(s, 0), "")), []string{"a", "b", "c"})
+	equal(t, "marks", strings.Fields(strings.Join(p.payloads(s.Messages), "")), []string{"a", "b", "c"})
 
 	visited := 0
-	p.must(s.db.run(func() { s.readMessages(0, pageMessages, func(int64, *packet.Message) { visited++ }) }))
+	p.must(s.db.run(func() { s.readMessages(0, pageMessages, func(state.Origin, *packet.Message) { visited++ }) }))
 	equal(t, "messages in a page", visited, 2)
 }
 
@@ -72,10 +72,12 @@ func TestVisitMayUseTheSessionAndStop(t *testing.T) {
 	p := newPlace(t)
 	s, stop := p.open(), errors.New("stop")
 	p.enqueue(s, message(1, "first"))
-	last, err := s.Messages(0, func(_ *packet.Message, key int64) error {
-		if key == 3 {
+	var last int64
+	err := s.Messages(func(_ *packet.Message, origin state.Origin) error {
+		if origin.Key == 3 {
 			return stop
 		}
+		last = origin.Key
 		p.enqueue(s, message(1, "more"))
 		return nil
 	})
@@ -98,7 +100,10 @@ func TestPayloadsOfAnySize(t *testing.T) {
 		p.enqueue(s, packet.Message{Topic: []byte("t"), QoS: 1, Payload: noise[:size]})
 	}
 	s = p.reopen(s)
-	last, err := s.Messages(0, func(m *packet.Message, key int64) error {
+	var last int64
+	err := s.Messages(func(m *packet.Message, origin state.Origin) error {
+		key := origin.Key
+		last = key
 		if !bytes.Equal(m.Payload, noise[:sizes[key-1]]) {
 			t.Errorf("the payload of %d bytes came back changed, with %d", sizes[key-1], len(m.Payload))
 		}
@@ -131,7 +136,7 @@ func TestDrop(t *testing.T) {
 		s = p.reopen(s)
 		p.must(errorOf(s.Load()))
 		equal(t, "flows", s.Flows, step.flows)
-		equal(t, "outbox", p.payloads(s, s.OutboxStart()), step.outbox)
+		equal(t, "outbox", p.payloads(s.Outbox().Visit), step.outbox)
 	}
 }
 
@@ -142,13 +147,21 @@ func TestFlowBehindTheOutboxCostsNoMessage(t *testing.T) {
 	p.enqueue(s, numbered(1, 5)...)
 	var flows []*state.Flow
 	for _, key := range []int64{1, 2, 5} {
-		flows = append(flows, &state.Flow{Message: message(1, ""), Key: key, ID: uint16(key), Step: state.AwaitPuback})
+		flows = append(flows, &state.Flow{Message: message(1, ""), Origin: state.Origin{Key: key}, ID: uint16(key), Step: state.AwaitPuback})
 	}
 	p.must(s.Commit(flowChanges(flows...)))
 	next := p.read()
-	equal(t, "the outbox of a later run", p.payloads(next, next.OutboxStart()), []string{"3", "4", "5"})
+	equal(t, "what a later run sends", p.payloads(next.Messages), []string{"1", "2", "5", "3", "4"})
+	p.must(next.Close())
+
+	old := emptyPlace(t, t.TempDir())
+	p.must(s.db.checkpoint())
+	old.write(old.path, p.bytes(p.path))
+	old.sql(`DROP TABLE arrivals; PRAGMA user_version = 1`)
+	equal(t, "the outbox in format 1", p.payloads(old.reopen(old.open()).Outbox().Visit), []string{"3", "4", "5"})
+
 	p.must(s.Commit(flowChanges()))
-	equal(t, "outbox", p.payloads(s, s.OutboxStart()), []string{"3", "4"})
+	equal(t, "outbox", p.payloads(s.Outbox().Visit), []string{"3", "4"})
 }
 
 func TestNothingIsSetAsideOnATornLine(t *testing.T) {
@@ -171,7 +184,7 @@ func TestFileShrinksOnceTheOutboxIsSent(t *testing.T) {
 	var flows []*state.Flow
 	for i := range uint16(200) {
 		messages = append(messages, message(1, strings.Repeat("x", 3000)))
-		flows = append(flows, &state.Flow{Message: messages[i], Key: int64(i + 1), ID: i + 1, Step: state.AwaitPuback})
+		flows = append(flows, &state.Flow{Message: messages[i], Origin: state.Origin{Key: int64(i + 1)}, ID: i + 1, Step: state.AwaitPuback})
 	}
 	p.enqueue(s, messages...)
 	s = p.reopen(s)

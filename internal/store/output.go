@@ -3,6 +3,7 @@ package store
 import (
 	"io/fs"
 	"os"
+	"sync"
 
 	"mqtk/internal/exit"
 )
@@ -13,13 +14,13 @@ type Output struct {
 	warn    func(text, hint string)
 	session *Session // may be nil
 
+	mu       sync.Mutex // for [Output.Reopen]
 	file     *os.File
 	identity fs.FileInfo
 
 	// Only a session needs these. They are kept so that a batch allocates nothing.
-	tailFile    *os.File
-	lastTail    tail
-	encodedTail []byte
+	tailFile *os.File
+	lastTail tail
 }
 
 // OpenOutput opens or creates the file. The session may be nil. If there is one, and a crash
@@ -68,9 +69,26 @@ func (o *Output) reopenIfRotated() (int64, error) {
 	return o.identity.Size(), nil
 }
 
+// Reopen lets go of a file that was rotated, and makes the new one, without waiting for the next batch.
+// Any goroutine may call it.
+func (o *Output) Reopen() error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	_, err := o.reopenIfRotated()
+	return o.failure(err)
+}
+
+// IsRegular reports a file that is neither a device nor a pipe. Ask before the first batch.
+func (o *Output) IsRegular() bool { return o.identity.Mode().IsRegular() }
+
+// File is the file that is open. Ask before the first batch.
+func (o *Output) File() *os.File { return o.file }
+
 // Append writes a batch and syncs it. unrepeatable is the part of the batch
 // that came at QoS 0, which the broker would not send again.
 func (o *Output) Append(batch, unrepeatable []byte) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
 	if !o.identity.Mode().IsRegular() { // a device or a named pipe can be neither synced nor cut
 		_, err := o.file.Write(batch)
 		return o.failure(err)
@@ -107,14 +125,16 @@ func (o *Output) recordTail(start int64, batch, unrepeatable []byte) error {
 	}
 
 	o.lastTail = tail{batchesBefore: s.batches, fileID: fileID(o.identity), start: start, batch: batch, unrepeatable: unrepeatable}
-	s.tail = &o.lastTail
-	o.encodedTail = s.tail.append(o.encodedTail[:0])
-	_, err := o.tailFile.WriteAt(o.encodedTail, 0)
-	return failure(o.tailFile.Name(), err)
+	if err := s.db.run(func() { s.tail = &o.lastTail }); err != nil {
+		return err
+	}
+	return failure(o.tailFile.Name(), s.tail.writeTo(o.tailFile))
 }
 
 // EndLine adds a newline to a file that does not end in one, so that no message is joined to its last line.
 func (o *Output) EndLine() error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
 	size, err := o.reopenIfRotated()
 	if err != nil || size == 0 || !o.identity.Mode().IsRegular() {
 		return o.failure(err)
@@ -142,5 +162,12 @@ func (o *Output) Close() error {
 	if o.tailFile != nil {
 		_ = o.tailFile.Close()
 	}
+	if o.session != nil {
+		o.session.removeSettledTail()
+	}
+	if !o.mu.TryLock() { // a write to a pipe is stuck
+		return nil
+	}
+	defer o.mu.Unlock()
 	return o.failure(o.file.Close())
 }

@@ -35,11 +35,13 @@ func (s *Session) readProgress() {
 	s.Inbound, inboundErr = s.unpackInbound()
 	s.Flows, flowsErr = parseFlows(s.packedFlows)
 	s.db.fail(cmp.Or(inboundErr, flowsErr))
-	s.requeueFlowsBehindOutbox()
+	if s.db.version == 1 {
+		s.requeueFlowsBehindOutbox()
+	}
 }
 
-// requeueFlowsBehindOutbox restores the rule that the first messages are those with a flow.
-// In a file of version 1, QoS 1 removals of retained messages may have overtaken the outbox.
+// requeueFlowsBehindOutbox keeps the order of a file of version 1, in which
+// QoS 1 removals of retained messages may have overtaken the outbox.
 // They lose their flows, and are sent again as new messages.
 func (s *Session) requeueFlowsBehindOutbox() {
 	i := 0

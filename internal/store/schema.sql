@@ -1,4 +1,7 @@
--- Format version 1. Times are Unix milliseconds.
+-- The tables of format version 1. Version 2 adds arrivals.sql. Times are Unix milliseconds.
+--
+-- These tables hold one client's session. In version 2, the file of a bridge has all of them
+-- a second time, with to_ before each name, for its destination. So one commit serves both ends.
 
 CREATE TABLE session (
 	one            INTEGER PRIMARY KEY CHECK (one = 1),
@@ -39,7 +42,7 @@ CREATE TABLE progress (
 );
 INSERT INTO progress VALUES (1, 0, x'', x'', x'');
 
--- Outgoing messages in order: first those that have a flow, then the outbox.
+-- Outgoing messages in order. Those without a flow are the outbox.
 CREATE TABLE messages (
 	key        INTEGER PRIMARY KEY,
 	topic      TEXT NOT NULL,

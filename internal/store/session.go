@@ -1,8 +1,11 @@
 package store
 
 import (
+	"os"
+	"sync/atomic"
 	"time"
 
+	"github.com/gofrs/flock"
 	"github.com/ncruces/go-sqlite3"
 
 	"mqtk/internal/client"
@@ -37,30 +40,44 @@ type Session struct {
 	Settings []Setting
 	client.Standing
 	Inbound state.Inbound
-	// Flows belong to the first outgoing messages. The messages after those are the outbox.
+	// Flows are in the order of their keys. The outgoing messages without one are the outbox.
 	Flows   []Flow
 	History []Connection // oldest first
 
 	// OnceAccepted, if set, replaces Settings when a broker accepts a connection,
 	// so that a mistyped user name does not replace one that works.
 	OnceAccepted *[]Setting
-	// SetAside counts the messages that this process has put into [Session.AsidePath].
+	// SetAside counts the refused and dropped messages that this process has put into
+	// [Session.AsidePath], and Expired the expired ones.
 	SetAside int
+	Expired  atomic.Int64
 
-	db      *database
-	lastKey int64 // of the newest outgoing message
-	batches int64 // how many were written to an output file and committed
+	db        *database
+	newestKey int64 // given out in this transaction, or 0
+	batches   int64 // how many were written to an output file and committed
 	progress
 
-	tail   *tail // a batch in an output file that is not committed
-	output *Output
+	tail     *tail // a batch in an output file that is not committed
+	output   *Output
+	queueing *flock.Flock // see [Dir.OpenForQueue]
 }
 
 // Path is the session's file.
 func (s *Session) Path() string { return s.db.path }
 
+// IsCurrent reports that the path still leads to the file that is open.
+func (s *Session) IsCurrent() bool {
+	named, err := os.Stat(s.Path())
+	return err == nil && os.SameFile(named, s.db.identity)
+}
+
 // Close closes the file. What was committed is safe whether or not it is called.
-func (s *Session) Close() error { return s.db.close() }
+func (s *Session) Close() error {
+	if s.queueing != nil {
+		defer s.queueing.Close()
+	}
+	return s.db.close()
+}
 
 func millis(t time.Time) int64 {
 	if t.IsZero() {
@@ -83,7 +100,21 @@ func (s *Session) read() {
 	s.readSubscriptions()
 	s.readHistory()
 	s.readProgress()
-	s.lastKey = s.db.queryInt(`SELECT max(key) FROM messages`)
+}
+
+// Refresh reads again what another process's client may have changed. Call it once the session is locked.
+func (s *Session) Refresh() error {
+	return s.db.run(func() {
+		current := &Session{db: s.db}
+		current.read()
+		s.Standing = current.Standing
+		s.History = current.History
+		s.Inbound = current.Inbound
+		s.Flows = current.Flows
+		s.batches = current.batches
+		s.progress = current.progress
+		s.tail = readTail(s.tailPath(), s.batches)
+	})
 }
 
 func (s *Session) readIdentity() {

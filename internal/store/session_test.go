@@ -70,14 +70,19 @@ func (p *place) wantSample(s *Session) {
 
 	saved, err := s.Load()
 	p.must(err)
+	for i := range saved.Flows {
+		saved.Flows[i].Accepted = time.Time{} // which differs from one sample to the next
+	}
 	wantSaved := &client.Saved{Standing: want.Standing, Inbound: want.Inbound}
 	for i, f := range want.Flows {
-		wantSaved.Flows = append(wantSaved.Flows, state.Flow{Message: messages[i].Clone(), ID: f.ID, Step: f.Step, Key: f.Key})
+		wantSaved.Flows = append(wantSaved.Flows, state.Flow{Message: messages[i].Clone(), ID: f.ID, Step: f.Step, Origin: state.Origin{Key: f.Key}})
 	}
 	equal(p, "what a client gets", saved, wantSaved)
 
 	var outbox []packet.Message
-	last, err := s.Messages(s.OutboxStart(), func(m *packet.Message, _ int64) error {
+	var last int64
+	err = s.Outbox().Visit(func(m *packet.Message, origin state.Origin) error {
+		last = origin.Key
 		outbox = append(outbox, m.Clone())
 		return nil
 	})
@@ -135,7 +140,7 @@ func TestCommitSurvivesAKill(t *testing.T) {
 	equal(t, "inbound", s.Inbound, want.Inbound)
 	equal(t, "flows", s.Flows, []Flow{{1, 7, state.AwaitPubcomp}})
 	equal(t, "history", s.History, []Connection{{time.UnixMilli(5), packet.V311, true, state.Unexpected, state.Continue}})
-	equal(t, "messages", p.payloads(s, 0), []string{"a"})
+	equal(t, "messages", p.payloads(s.Messages), []string{"a"})
 }
 
 func TestHeldIDsAreWrittenOnlyWhenTheyChange(t *testing.T) {
@@ -175,13 +180,13 @@ func TestCommitFollowsTheFlows(t *testing.T) {
 	s := p.open()
 	p.enqueue(s, numbered(2, 6)...)
 	flow := func(key int64, step state.Step) *state.Flow {
-		return &state.Flow{Message: message(2, ""), Key: key, ID: uint16(10 + key), Step: step}
+		return &state.Flow{Message: message(2, ""), Origin: state.Origin{Key: key}, ID: uint16(10 + key), Step: step}
 	}
 	want := func(flows []Flow, messages ...string) {
 		t.Helper()
 		onDisk := p.read()
 		equal(t, "flows", onDisk.Flows, flows)
-		equal(t, "messages", p.payloads(onDisk, 0), messages)
+		equal(t, "messages", p.payloads(onDisk.Messages), messages)
 	}
 
 	// A queued flow may leave with no further commit, so it counts as sent.

@@ -22,6 +22,8 @@ type tail struct {
 	start         int64  // the batch's offset in that file
 	batch         []byte
 	unrepeatable  []byte // the part of the batch that came at QoS 0
+
+	header [tailHeaderSize]byte // room for writing it
 }
 
 // A tail file starts with a CRC-32 of the rest. Five u64 follow: batchesBefore, fileID,
@@ -32,17 +34,36 @@ const checksumSize = 4
 
 func (s *Session) tailPath() string { return s.Path() + tailSuffix }
 
-func (t *tail) append(dst []byte) []byte {
-	dst = append(dst, 0, 0, 0, 0) // room for the checksum
-	dst = binary.BigEndian.AppendUint64(dst, uint64(t.batchesBefore))
-	dst = binary.BigEndian.AppendUint64(dst, t.fileID)
-	dst = binary.BigEndian.AppendUint64(dst, uint64(t.start))
-	dst = binary.BigEndian.AppendUint64(dst, uint64(len(t.batch)))
-	dst = binary.BigEndian.AppendUint64(dst, uint64(len(t.unrepeatable)))
-	dst = append(dst, t.batch...)
-	dst = append(dst, t.unrepeatable...)
-	binary.BigEndian.PutUint32(dst, crc32.ChecksumIEEE(dst[checksumSize:]))
-	return dst
+// writeTo writes the tail in its pieces, since a batch may be too large to copy.
+func (t *tail) writeTo(file *os.File) error {
+	header := t.header[:checksumSize]
+	header = binary.BigEndian.AppendUint64(header, uint64(t.batchesBefore))
+	header = binary.BigEndian.AppendUint64(header, t.fileID)
+	header = binary.BigEndian.AppendUint64(header, uint64(t.start))
+	header = binary.BigEndian.AppendUint64(header, uint64(len(t.batch)))
+	header = binary.BigEndian.AppendUint64(header, uint64(len(t.unrepeatable)))
+	sum := crc32.ChecksumIEEE(header[checksumSize:])
+	sum = crc32.Update(sum, crc32.IEEETable, t.batch)
+	sum = crc32.Update(sum, crc32.IEEETable, t.unrepeatable)
+	binary.BigEndian.PutUint32(header, sum)
+
+	var offset int64
+	for _, piece := range [...][]byte{header, t.batch, t.unrepeatable} {
+		if _, err := file.WriteAt(piece, offset); err != nil {
+			return err
+		}
+		offset += int64(len(piece))
+	}
+	return nil
+}
+
+// removeSettledTail removes a copy of messages that has served its purpose.
+func (s *Session) removeSettledTail() {
+	_ = s.db.run(func() { // after a failed commit, it has not
+		if s.tail == nil {
+			_ = os.Remove(s.tailPath()) // there may be none
+		}
+	})
 }
 
 // readTail returns nil unless the file holds a whole tail that was never committed.
@@ -109,6 +130,8 @@ func (s *Session) settleTail(c *client.Changes) (settled bool, err error) {
 
 // repair cuts the tail off if the broker will send it again, and otherwise makes it whole.
 func (o *Output) repair(t *tail, resumed bool) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
 	size, err := o.reopenIfRotated()
 	if err != nil {
 		return err

@@ -91,3 +91,26 @@ func Match(filter string, name []byte) bool {
 		filter, name = filterRest, nameRest
 	}
 }
+
+// Overlap reports whether some topic matches both filters. Each shared subscription is a stream of its own, and overlaps none.
+func Overlap(a, b string) bool {
+	_, _, aShared := Shared(a)
+	_, _, bShared := Shared(b)
+	if aShared || bShared || strings.HasPrefix(a, "$") != strings.HasPrefix(b, "$") {
+		return false
+	}
+	for {
+		aLevel, aRest, aMore := strings.Cut(a, "/")
+		bLevel, bRest, bMore := strings.Cut(b, "/")
+		switch {
+		case aLevel == "#" || bLevel == "#":
+			return true
+		case aLevel != bLevel && aLevel != "+" && bLevel != "+":
+			return false
+		case !aMore || !bMore:
+			return aMore == bMore || aRest == "#" || bRest == "#"
+		}
+		a = aRest
+		b = bRest
+	}
+}

@@ -28,12 +28,20 @@ type httpResponse struct {
 func sendHTTPRequest(conn net.Conn, requestLine string, headers []string) (*httpResponse, error) {
 	// If the write fails, the read does too, and may say why: a TLS alert, or an early refusal.
 	_, _ = fmt.Fprintf(conn, "%s HTTP/1.1\r\n%s\r\n\r\n", requestLine, strings.Join(headers, "\r\n"))
-	head, err := readHTTPHead(conn)
-	if err != nil {
-		return nil, err
+	for {
+		head, err := readHTTPHead(conn)
+		if err != nil {
+			return nil, err
+		}
+		answer, err := parseHTTPHead(head)
+		if err != nil || !answer.isInterim() {
+			return answer, err
+		}
 	}
-	return parseHTTPHead(head)
 }
+
+// isInterim reports an answer such as 103 Early Hints, which the real one follows.
+func (r *httpResponse) isInterim() bool { return r.code/100 == 1 && r.code != 101 }
 
 // readHTTPHead reads a byte at a time, since all that follows the head belongs to the next layer.
 func readHTTPHead(r io.Reader) ([]byte, error) {

@@ -14,6 +14,9 @@ type readAheadConn struct {
 	onlyBuffered bool
 }
 
+// NetConn is for [Backlog].
+func (c *readAheadConn) NetConn() net.Conn { return c.Conn }
+
 func (c *readAheadConn) Read(p []byte) (int, error) {
 	if len(c.unread) == 0 {
 		if c.onlyBuffered {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 const (
@@ -39,6 +40,12 @@ const (
 	length64Follows = 127
 )
 
+const (
+	normalClosure = 1000
+	// closeAnswerWait bounds the wait for a write that is stuck, when a Close frame is to be answered.
+	closeAnswerWait = 500 * time.Millisecond
+)
+
 // webSocket is the client's side of RFC 6455, as a byte stream: frames mean
 // nothing to MQTT. One Read takes all the frames that have arrived, which the
 // message-at-a-time readers of WebSocket libraries cannot.
@@ -53,6 +60,9 @@ type webSocket struct {
 	closed  bool
 	pong    atomic.Pointer[[]byte] // the payload of the pong that is due
 }
+
+// NetConn is for [Backlog].
+func (w *webSocket) NetConn() net.Conn { return w.Conn }
 
 func (w *webSocket) Read(p []byte) (n int, _ error) {
 	for w.failure == nil && n < len(p) {
@@ -112,7 +122,7 @@ func (w *webSocket) readHeader() error {
 	case header[0]&reservedBits != 0 || header[1]&maskBit != 0 || badControl:
 		return WebSocket.errorf("", "the broker sent a malformed frame")
 	case op == opClose:
-		return io.EOF
+		return w.answerClose(slices.Clone(header[2:]))
 	case op == opPing:
 		w.schedulePong(slices.Clone(header[2:]))
 	case op == opPong:
@@ -126,6 +136,29 @@ func (w *webSocket) readHeader() error {
 		w.left = uint64(header[1])
 	}
 	return nil
+}
+
+// answerClose echoes the status of a Close frame, and returns the error that the stream ends with.
+func (w *webSocket) answerClose(payload []byte) error {
+	status := payload[:min(2, len(payload))&^1]
+	_ = w.SetWriteDeadline(time.Now().Add(closeAnswerWait)) // on a closed stream, the write fails anyway
+	w.writing.Lock()
+	_ = w.send(opClose, status) // the connection is over either way
+	w.closed = true
+	w.writing.Unlock()
+
+	if len(status) == 0 {
+		return io.EOF
+	}
+	code := binary.BigEndian.Uint16(status)
+	reason := payload[2:]
+	switch {
+	case len(reason) > 0:
+		return WebSocket.errorf("", "the broker closed it with status %d, %q", code, reason)
+	case code != normalClosure:
+		return WebSocket.errorf("", "the broker closed it with status %d", code)
+	}
+	return io.EOF
 }
 
 // schedulePong answers a ping from another goroutine, so that reading never waits for a write
@@ -157,7 +190,6 @@ func (w *webSocket) CloseWrite() error {
 	w.writing.Lock()
 	defer w.writing.Unlock()
 
-	const normalClosure = 1000
 	err := w.send(opClose, binary.BigEndian.AppendUint16(nil, normalClosure))
 	w.closed = true
 	return err

@@ -35,21 +35,61 @@ func connectWebSocket(t *testing.T, path string, headers ...string) (net.Conn, *
 	return near, far, request
 }
 
+// upgraded is a 101 with the fewest headers, less the empty line at its end.
+const upgraded = "HTTP/1.1 101 OK\r\nupgrade: WebSocket\r\nconnection: keep-alive, upgrade\r\nsec-websocket-accept: ACCEPT\r\n"
+
+// upgradingServer sends an answer in one write, with the right value for ACCEPT.
+func upgradingServer(t *testing.T, answer string) (url string, accepted <-chan net.Conn) {
+	conns := make(chan net.Conn, 1)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		conn, _, _ := w.(http.Hijacker).Hijack()
+		t.Cleanup(func() { conn.Close() })
+		sum := sha1.Sum([]byte(r.Header.Get("Sec-WebSocket-Key") + "258EAFA5-E914-47DA-95CA-C5AB0DC85B11"))
+		fmt.Fprint(conn, strings.Replace(answer, "ACCEPT", base64.StdEncoding.EncodeToString(sum[:]), 1))
+		conns <- conn
+	}))
+	t.Cleanup(server.Close)
+	return "ws://" + server.Listener.Addr().String(), conns
+}
+
 // framesBehindUpgrade connects to a server that sends the bytes in one write with its 101. Later bytes go to far.
 func framesBehindUpgrade(t *testing.T, frames string) (near, far net.Conn) {
 	t.Helper()
-	accepted := make(chan net.Conn, 1)
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		conn, _, _ := w.(http.Hijacker).Hijack()
-		sum := sha1.Sum([]byte(r.Header.Get("Sec-WebSocket-Key") + "258EAFA5-E914-47DA-95CA-C5AB0DC85B11"))
-		fmt.Fprintf(conn, "HTTP/1.1 101 OK\r\nsec-websocket-accept: %s\r\n\r\n%s", base64.StdEncoding.EncodeToString(sum[:]), frames)
-		accepted <- conn
-	}))
-	t.Cleanup(server.Close)
-	near = connect(t, transport.Way{}, "ws://"+server.Listener.Addr().String())
-	far = <-accepted
-	t.Cleanup(func() { far.Close() })
-	return near, far
+	url, accepted := upgradingServer(t, upgraded+"\r\n"+frames)
+	near = connect(t, transport.Way{}, url)
+	return near, <-accepted
+}
+
+func TestHeadersOfTheUpgradeAreChecked(t *testing.T) {
+	t.Parallel()
+	for answer, want := range map[string]string{
+		strings.Replace(upgraded, "WebSocket", "h2c", 1):              `lacks the header Upgrade`,
+		strings.Replace(upgraded, ", upgrade", "", 1):                 `lacks the header Connection`,
+		upgraded + "Sec-WebSocket-Protocol: chat\r\n":                 `"chat", which was not offered`,
+		upgraded + "Sec-WebSocket-Extensions: permessage-deflate\r\n": `"permessage-deflate", and mqtk speaks none`,
+	} {
+		url, _ := upgradingServer(t, answer+"\r\n")
+		_, err := dial(t, transport.Way{}, url)
+		wantError(t, err, transport.WebSocket, want)
+	}
+}
+
+func TestEarlyHintsArePassedOver(t *testing.T) {
+	t.Parallel()
+	url, _ := upgradingServer(t, "HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n"+upgraded+"\r\n\x82\x02hi")
+	wantText(t, connect(t, transport.Way{}, url), "hi")
+}
+
+func TestCloseFrameIsAnsweredAndShown(t *testing.T) {
+	t.Parallel()
+	near, far, _ := connectWebSocket(t, "")
+	answered := make(chan error, 1)
+	go func() { answered <- far.Close(websocket.StatusPolicyViolation, "token expired") }()
+	_, err := near.Read(make([]byte, 1))
+	wantError(t, err, transport.WebSocket, `closed it with status 1008, "token expired"`)
+	if err := <-answered; err != nil {
+		t.Errorf("the server got no Close frame back: %v", err)
+	}
 }
 
 func TestUpgradeRequest(t *testing.T) {
@@ -86,7 +126,7 @@ func TestWebSocketReadsFramesAsOneStream(t *testing.T) {
 			_, _ = io.WriteString(fragments, noise(size))
 		}
 		fragments.Close()
-		far.Close(websocket.StatusNormalClosure, "bye")
+		far.Close(websocket.StatusNormalClosure, "")
 	}()
 	wantText(t, near, want.String())
 	wantText(t, iotest.HalfReader(near), want.String())

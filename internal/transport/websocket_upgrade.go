@@ -7,7 +7,9 @@ import (
 	"crypto/sha1"
 	"encoding/base64"
 	"errors"
+	"fmt"
 	"net"
+	"net/textproto"
 	"slices"
 	"strings"
 )
@@ -39,7 +41,8 @@ func (e *endpoint) upgrade(conn net.Conn) (net.Conn, error) {
 		requestLine += "?" + e.Query
 	}
 
-	answer, err := sendHTTPRequest(conn, requestLine, e.upgradeHeaders(key))
+	headers := e.upgradeHeaders(key)
+	answer, err := sendHTTPRequest(conn, requestLine, headers)
 	_, explained := errors.AsType[*Error](err)
 	switch {
 	case explained:
@@ -50,10 +53,46 @@ func (e *endpoint) upgrade(conn net.Conn) (net.Conn, error) {
 		return nil, &Error{Stage: WebSocket, Err: err}
 	case answer.code != 101:
 		return nil, refusedUpgrade(answer, path)
-	case answer.header.Get("Sec-WebSocket-Accept") != acceptFor(key):
-		return nil, WebSocket.errorf("something on the way changes the upgrade; wss:// prevents that", "the answer to the upgrade has a wrong Sec-WebSocket-Accept")
+	}
+	if fault := upgradeFault(answer.header, key, headers); fault != "" {
+		return nil, WebSocket.errorf("something on the way changes the upgrade; wss:// prevents that", "the answer to the upgrade %s", fault)
 	}
 	return &webSocket{Conn: conn, in: bufio.NewReaderSize(conn, webSocketBuffer)}, nil
+}
+
+// upgradeFault says what RFC 6455, section 4.1, forbids in the headers of a 101, or returns "".
+// A missing subprotocol passes, since gateways leave it out.
+func upgradeFault(got textproto.MIMEHeader, key string, sent []string) string {
+	protocol := got.Get("Sec-WebSocket-Protocol")
+	extensions := got.Get("Sec-WebSocket-Extensions")
+	switch {
+	case got.Get("Sec-WebSocket-Accept") != acceptFor(key):
+		return "has a wrong Sec-WebSocket-Accept"
+	case !hasToken(got.Values("Upgrade"), "websocket"):
+		return "lacks the header Upgrade: websocket"
+	case !hasToken(got.Values("Connection"), "upgrade"):
+		return "lacks the header Connection: Upgrade"
+	case protocol != "" && !hasToken(headerValues(sent, "Sec-WebSocket-Protocol"), protocol):
+		return fmt.Sprintf("has the Sec-WebSocket-Protocol %q, which was not offered", protocol)
+	case extensions != "":
+		return fmt.Sprintf("has the Sec-WebSocket-Extensions %q, and mqtk speaks none", extensions)
+	}
+	return ""
+}
+
+// hasToken looks through the values of a header, each a list with commas.
+func hasToken(values []string, token string) bool {
+	tokens := strings.Split(strings.Join(values, ","), ",")
+	return slices.ContainsFunc(tokens, func(t string) bool { return strings.EqualFold(strings.TrimSpace(t), token) })
+}
+
+func headerValues(lines []string, name string) (values []string) {
+	for _, line := range lines {
+		if lineName, value, _ := strings.Cut(line, ":"); strings.EqualFold(lineName, name) {
+			values = append(values, value)
+		}
+	}
+	return values
 }
 
 // upgradeHeaders returns our headers and then the user's. One of the user's replaces ours of the same name.

@@ -52,7 +52,7 @@ func newFetcher(ctx context.Context, opts *client.Options, idle time.Duration) (
 	f := &fetcher{broker: opts.Broker.String(), idle: idle}
 	own := *opts
 	own.Connect.Props = own.Connect.Props.WithNumber(packet.ReceiveMaximum, receiveMaximum)
-	own.Policy = client.Policy{Connect: opts.Policy.Connect, OutlastRefusals: true}
+	own.Policy = client.Policy{Connect: opts.Policy.Connect, Quota: opts.Policy.Quota, OutlastRefusals: true}
 	own.Handler = f
 
 	var err error

@@ -19,6 +19,7 @@ import (
 	"mqtk/internal/exit"
 	"mqtk/internal/mqtttest"
 	"mqtk/internal/packet"
+	"mqtk/internal/state"
 	"mqtk/internal/store"
 )
 
@@ -196,7 +197,7 @@ func lastStored(sh *e2e.Shell, name string) (last int) {
 	session, err := store.Dir(dir).Read(name)
 	e2e.Must(sh.T, err)
 	defer session.Close()
-	_, err = session.Messages(0, func(m *packet.Message, _ int64) error {
+	err = session.Messages(func(m *packet.Message, _ state.Origin) error {
 		last = serialOf(m.Payload)
 		return nil
 	})

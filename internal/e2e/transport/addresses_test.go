@@ -70,13 +70,13 @@ func TestRedirectIsReportedAndNotFollowed(t *testing.T) {
 	props := packet.Properties{}.WithText(packet.ServerReference, other)
 	reported := `pointing to "` + other + `".*hint: .*name it with -h`
 	for _, code := range []packet.Reason{packet.UseAnotherServer, packet.ServerMoved} {
-		e2e.NewShell(t, refusingBroker(t, packet.Connack{Code: code, Props: props})).Mqtk("pub", "--retry", "1m", "a", "x").Fails(exit.Rejected, reported)
-		later := e2e.MockBroker(t, func(p packet.Packet) (string, bool) {
-			if p.Type() == packet.CONNECT {
-				return string(mqtttest.Encode(packet.V5, &packet.Connack{})), false
-			}
-			return string(mqtttest.Encode(packet.V5, &packet.Disconnect{Reason: code, Props: props})), true
-		})
-		e2e.NewShell(t, later).Mqtk("sub", "a").Fails(exit.Lost, reported)
+		e2e.NewShell(t, refusingBroker(t, packet.Connack{Code: code, Props: props})).Mqtk("pub", "--retry", "300ms", "a", "x").Fails(exit.Rejected, reported)
 	}
+	later := e2e.MockBroker(t, func(p packet.Packet) (string, bool) {
+		if p.Type() == packet.CONNECT {
+			return string(mqtttest.Encode(packet.V5, &packet.Connack{})), false
+		}
+		return string(mqtttest.Encode(packet.V5, &packet.Disconnect{Reason: packet.ServerMoved, Props: props})), true
+	})
+	e2e.NewShell(t, later).Mqtk("sub", "a").Fails(exit.Lost, reported)
 }

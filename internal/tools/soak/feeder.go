@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"mqtk/internal/packet"
+	"mqtk/internal/state"
 	"mqtk/internal/store"
 )
 
@@ -107,7 +108,7 @@ func (f *feeder) lastStored() (last int, err error) {
 		return 0, err
 	}
 	defer session.Close()
-	_, err = session.Messages(0, func(m *packet.Message, _ int64) error {
+	err = session.Messages(func(m *packet.Message, _ state.Origin) error {
 		last = max(last, serialOf(m.Payload))
 		return nil
 	})
