@@ -114,6 +114,10 @@ func (l *line) takeFlagsAndArgs(words []string) {
 			// -h is a flag with a value, and alone it asks for help. The library cannot do both.
 			l.takeHelp(helpFlag, nil)
 			return
+		case flag.name == "h" && !flag.hasValue && l.command.wantsSubcommand() && startsWithPlainWord(words):
+			// The command is mistyped or missing. The host may hold a password, and so must not be quoted as one.
+			words = words[1:]
+			continue
 		case flag.name == "h" && !flag.hasValue && f != nil && !startsWithPlainWord(words):
 			words = nil // as from -h $EMPTY: the next flag is no host, so the value is missing
 		}

@@ -5,6 +5,7 @@
 package sqlitefile
 
 import (
+	"bytes"
 	"encoding/binary"
 	"os"
 )
@@ -103,7 +104,7 @@ func (f *File) Values(row Row) (values []Value, whole bool) {
 	for next := c.overflow; int64(len(record)) < c.size; {
 		page := f.page(next)
 		want := int(min(c.size-int64(len(record)), pageSize-linkSize))
-		if len(page) < linkSize+want {
+		if len(page) < linkSize+want || isWiped(page) {
 			return nil, false
 		}
 		record = append(record, page[linkSize:][:want]...)
@@ -114,6 +115,9 @@ func (f *File) Values(row Row) (values []Value, whole bool) {
 	}
 	return recordValues(record)
 }
+
+// isWiped reports a page of zeros. It could be the true end of a row, but it is also what damage most often looks like.
+func isWiped(page []byte) bool { return bytes.Count(page, []byte{0}) == len(page) }
 
 // cell is a row as its page has it.
 type cell struct {

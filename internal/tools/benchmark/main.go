@@ -35,6 +35,7 @@ type benchmark struct {
 	messages, runs int
 	rows           []row
 	outbox         bool   // the outbox is measured too
+	large          bool   // and one large message
 	dir            string // for scratch files
 	out            io.Writer
 }
@@ -107,14 +108,15 @@ func (b *benchmark) chooseRows(only string) error {
 	}
 
 	b.outbox = pattern.MatchString(outboxName)
-	names := []string{outboxName}
+	b.large = pattern.MatchString(largeName)
+	names := []string{outboxName, largeName}
 	for _, r := range rows() {
 		names = append(names, r.name)
 		if pattern.MatchString(r.name) {
 			b.rows = append(b.rows, r)
 		}
 	}
-	if len(b.rows) == 0 && !b.outbox {
+	if len(b.rows) == 0 && !b.outbox && !b.large {
 		return fmt.Errorf("-only %q matches none of the rows:\n  %s", only, strings.Join(names, "\n  "))
 	}
 	return nil

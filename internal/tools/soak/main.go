@@ -48,7 +48,8 @@ type options struct {
 	duration        time.Duration
 	seed            uint64
 	version         string
-	mqtk            string // built if empty
+	link            mqtttest.Pace // of both ends; the zero value is loopback
+	mqtk            string        // built if empty
 }
 
 func main() {
@@ -59,6 +60,8 @@ func main() {
 	flag.Uint64Var(&o.seed, "seed", 0, "`number` that fixes the faults (default random)")
 	flag.StringVar(&o.version, "V", "5", "protocol `version`: 5 or 311")
 	flag.StringVar(&o.mqtk, "mqtk", "", "soak the binary at `PATH` instead of building one")
+	flag.DurationVar(&o.link.RoundTrip, "round-trip", 0, "`time` that each end's link adds to a round trip")
+	flag.IntVar(&o.link.BytesASecond, "bandwidth", 0, "`bytes` a second that each end's link carries (default unlimited)")
 	flag.Parse()
 	if flag.NArg() > 0 {
 		fmt.Fprintf(os.Stderr, "unexpected argument %q\n", flag.Arg(0))

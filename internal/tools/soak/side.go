@@ -47,6 +47,7 @@ func (s *soak) newSide(name, brokerAddr string) (*side, error) {
 		log.Close()
 		return nil, err
 	}
+	proxy.Slow(s.link)
 	return &side{soak: s, name: name, proxy: proxy, log: log}, nil
 }
 

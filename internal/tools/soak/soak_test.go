@@ -44,6 +44,19 @@ func TestShortSoak(t *testing.T) {
 	}
 }
 
+func TestShortSoakOnASlowLink(t *testing.T) {
+	mqtttest.Tool(t, "mosquitto")
+	if testing.Short() {
+		t.Skip("it takes a minute")
+	}
+	t.Parallel()
+	o := options{messages: 1500, duration: 45 * time.Second, kills: 5, seed: 1, version: "5"}
+	o.link = mqtttest.Pace{RoundTrip: 300 * time.Millisecond, BytesASecond: 20_000}
+	if err := run(t.Context(), o, t.Output()); err != nil {
+		t.Fatal(err)
+	}
+}
+
 func TestUnexpectedExitFailsAndKeepsTheFiles(t *testing.T) {
 	mqtttest.Tool(t, "mosquitto")
 	dir := t.TempDir()
