@@ -36,6 +36,13 @@ func (b *benchmark) checkTargets(ctx context.Context) error {
 		}
 		allMet = allMet && met
 	}
+	if b.large {
+		met, err := b.reportLarge(ctx)
+		if err != nil {
+			return err
+		}
+		allMet = allMet && met
+	}
 	if !allMet {
 		return errors.New("not every target was met")
 	}
