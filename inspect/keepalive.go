@@ -57,6 +57,9 @@ func (l *inspector) keepAlive() error {
 	}
 	line := &timeline{k: k, opened: time.Now()}
 	end := l.hold(p, facts, line)
+	if end != nil {
+		l.stopIfBrokerIsGone(end)
+	}
 	l.record(askPing, judgePings(p, facts, end))
 	if end != nil {
 		l.record(askHold, judgeHold(end, line.opened))
@@ -86,6 +89,10 @@ func (l *inspector) measureSilence(p *rawConn, line *timeline, witness *inbox, n
 	closed, _ := errors.AsType[*closedError](end)
 	if l.ctx.Err() == nil {
 		facts.timeline, line.ended = line, time.Now()
+	}
+
+	if closed != nil && closed.at.Sub(line.silent) < k {
+		l.stopIfBrokerIsGone(end)
 	}
 
 	var excuse error // makes a will that does not come a skip, not a failure

@@ -1,6 +1,7 @@
 package topics
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -46,9 +47,10 @@ func run(ctx context.Context, o *options, streams *output.Streams) error {
 	s.listen(ctx, c)
 	listened := time.Since(s.started)
 	stopJQ()
-	lost := c.Close()
+	outage := c.Outage()
+	lost := cmp.Or(c.Close(), outage)
 
-	// What was heard before a connection was lost for good is still reported.
+	// What was heard before a connection was lost and not regained is still reported.
 	if err := s.report(listened); err != nil || lost == nil {
 		return err
 	}

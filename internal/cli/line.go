@@ -114,7 +114,7 @@ func (l *line) takeFlagsAndArgs(words []string) {
 			// -h is a flag with a value, and alone it asks for help. The library cannot do both.
 			l.takeHelp(helpFlag, nil)
 			return
-		case flag.name == "h" && !flag.hasValue && l.command.wantsSubcommand() && startsWithPlainWord(words):
+		case flag.name == "h" && !flag.hasValue && f == nil && l.command.wantsSubcommand() && startsWithPlainWord(words):
 			// The command is mistyped or missing. The host may hold a password, and so must not be quoted as one.
 			words = words[1:]
 			continue
@@ -145,7 +145,7 @@ func (l *line) takeFlagsAndArgs(words []string) {
 // On a line that names work to do it never does, since help exits 0.
 func (l *line) isShortHelp(following []string) bool {
 	switch {
-	case len(following) == 1 && l.command.wantsSubcommand(): // without a subcommand, help is all there is
+	case len(following) == 1 && l.command.Run == nil: // without a subcommand, help is all there is
 		return len(l.flags)+len(l.args) == 0
 	case len(following) > 0:
 		return following[0] == "--"+helpFlag || following[0] == "--"+helpAllFlag

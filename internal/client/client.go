@@ -50,6 +50,7 @@ type Client struct {
 	waited   time.Duration
 	quota    quotaWait
 	refusal  error // the latest of a message that the client has outlasted
+	outage   error // why the latest connection ended
 	lastLoss error // why the last connection with doubtful messages ended
 	err      error // why the client has ended or is ending
 
@@ -114,6 +115,16 @@ func (c *Client) Arriving() time.Time {
 		return time.Time{}
 	}
 	return c.link.arriving
+}
+
+// Outage returns why the client has no connection at this moment, or nil if it has one.
+func (c *Client) Outage() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.link != nil {
+		return nil
+	}
+	return c.outage
 }
 
 // Done is closed when the client has ended, and [Client.Close] then says why.

@@ -51,6 +51,7 @@ func (c *Client) retire(l *link, cause error) *LostError {
 	defer c.mu.Unlock()
 	doubtful := c.disconnect(l, cause)
 	lost := &LostError{Broker: c.opts.Broker.String(), Err: cause, AtQoS2: broken && !isSilence(cause) && c.outbound.StuckAtQoS2()}
+	c.outage = lost
 	if doubtful > 0 {
 		c.lastLoss = lost
 	}

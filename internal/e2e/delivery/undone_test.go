@@ -45,6 +45,17 @@ func TestInspectFailsWhenTheBrokerDies(t *testing.T) {
 	}
 }
 
+func TestTopicReportFailsIfItEndsInAnOutage(t *testing.T) {
+	t.Parallel()
+	mosquitto := mqtttest.StartMosquitto(t)
+	proxy := mqtttest.StartProxy(t, mosquitto.Addr)
+	topics := e2e.NewShell(t, proxy.Addr).Mqtk("inspect", "topics", "--json").Subscribed(proxy)
+	mosquitto.Kill()
+	topics.Stderr.Await(`reconnecting`)
+	topics.Signal(syscall.SIGINT)
+	topics.Exits(exit.Lost)
+}
+
 func TestInspectDoesNotBlameTheBrokerForItsOwnPause(t *testing.T) {
 	t.Parallel()
 	sh, proxy := e2e.ThroughProxy(t)

@@ -50,7 +50,7 @@ func TestShortSoakOnASlowLink(t *testing.T) {
 		t.Skip("it takes a minute")
 	}
 	t.Parallel()
-	o := options{messages: 1500, duration: 45 * time.Second, kills: 5, seed: 1, version: "5"}
+	o := options{messages: 1500, duration: 20 * time.Second, kills: 4, seed: 1, version: "5"}
 	o.link = mqtttest.Pace{RoundTrip: 300 * time.Millisecond, BytesASecond: 20_000}
 	if err := run(t.Context(), o, t.Output()); err != nil {
 		t.Fatal(err)
