@@ -68,6 +68,7 @@ func (l *inspector) recordConnection(trail *transport.Trail, p *rawConn) {
 	l.client.Connect.Version = p.Sent.Version
 	l.limits = p.limits
 	r.Protocol = p.Sent.Version.String()
+	r.Auth = authFactsOf(p.Conn)
 	r.Connack = connackFactsOf(&p.Sent, &p.Connack)
 	r.Connect = &connectFacts{p.Sent.Flags(), p.Sent.ClientID}
 	if last := len(trail.Steps) - 1; last >= 0 {

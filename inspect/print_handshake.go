@@ -71,6 +71,7 @@ func (r *report) addHandshake(text *output.Report) {
 	}
 	text.Heading("CONNECT", fmt.Sprintf("flags 0x%02X", r.Connect.Flags))
 	text.Table(2, append(bitRows(r.Connect.Flags, connectBits), output.TextField("client", strconv.Quote(r.Connect.ClientID)))...)
+	r.addAuth(text)
 	text.Heading("CONNACK", fmt.Sprintf("flags 0x%02X", ack.Flags))
 	code := output.Cell{Text: ack.Code.Describe(packet.CONNACK), Style: output.Green}
 	if ack.Code != packet.Success {

@@ -20,6 +20,7 @@ type report struct {
 	Timing    timing          `json:"timing_ms,omitempty"`
 	TLS       *tlsFacts       `json:"tls,omitempty"`
 	Connect   *connectFacts   `json:"connect,omitempty"`
+	Auth      *authFacts      `json:"auth,omitempty"`
 	Connack   *connackFacts   `json:"connack,omitempty"`
 	KeepAlive *keepAliveFacts `json:"keepalive,omitempty"`
 	Session   *sessionFacts   `json:"session,omitempty"`

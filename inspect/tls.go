@@ -1,9 +1,7 @@
 package inspect
 
 import (
-	"crypto/sha256"
 	"crypto/tls"
-	"encoding/hex"
 	"fmt"
 	"strings"
 	"time"
@@ -38,8 +36,7 @@ func tlsFactsOf(s *transport.Security) *tlsFacts {
 	}
 	f := &tlsFacts{tls.VersionName(s.Version), tls.CipherSuiteName(s.Cipher), s.ALPN, s.Verified, []certificate{}}
 	for _, c := range s.Chain {
-		sum := sha256.Sum256(c.Raw)
-		f.Chain = append(f.Chain, certificate{c.Subject.String(), c.Issuer.String(), transport.Names(c), c.NotBefore, c.NotAfter, hex.EncodeToString(sum[:])})
+		f.Chain = append(f.Chain, certificate{c.Subject.String(), c.Issuer.String(), transport.Names(c), c.NotBefore, c.NotAfter, transport.FingerprintOf(c).String()})
 	}
 	return f
 }

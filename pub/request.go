@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"mqtk/internal/cli"
 	"mqtk/internal/client"
@@ -19,6 +18,7 @@ import (
 	"mqtk/internal/packet"
 	"mqtk/internal/render"
 	"mqtk/internal/state"
+	"mqtk/internal/topic"
 )
 
 const madeUpTopics = "mqtk/response/"
@@ -27,7 +27,8 @@ const responseTopicHint = "name the topic that the responder answers on with -e"
 
 type request struct {
 	options
-	responseTopic []byte
+	responseTopic string // or a filter
+	count         int64
 	topicMadeUp   bool
 	subscribing   connect.Subscribing
 	formats       render.Options
@@ -36,7 +37,7 @@ type request struct {
 
 // RequestCommand returns mqtk req.
 func RequestCommand(streams *output.Streams) *cli.Command {
-	r := request{options: options{sources: "-m TEXT, -f FILE, -s or -n"}}
+	r := request{count: 1, options: options{sources: "-m TEXT, -f FILE, -s or -n"}}
 	connection := connect.NewFlags().Sending(packet.PUBLISH, packet.SUBSCRIBE)
 	return &cli.Command{
 		Name:    "req",
@@ -50,7 +51,8 @@ func RequestCommand(streams *output.Streams) *cli.Command {
 		},
 		Groups: slices.Concat([]cli.Group{
 			{Title: "Request", Flags: slices.Concat(r.messageFlags(), []*cli.Flag{
-				{Name: "response-topic", Short: "e", Arg: "TOPIC", Set: connect.TopicName(&r.responseTopic), Help: "where the answer comes (a new topic below mqtk/response)"},
+				{Name: "response-topic", Short: "e", Arg: "TOPIC", Set: r.setResponseTopic, Help: "where the answer comes, or a filter (a new topic below mqtk/response)"},
+				{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&r.count, 1, 1<<62), Help: "wait for this many answers (1)"},
 				r.timeoutFlag(),
 			}, rare(r.subscribing.Flags()))},
 			{Title: "Payload, from one of", Flags: r.input.singleFlags()},
@@ -73,6 +75,11 @@ func RequestCommand(streams *output.Streams) *cli.Command {
 	}
 }
 
+func (r *request) setResponseTopic(filter string) error {
+	r.responseTopic = filter
+	return topic.CheckFilter(filter)
+}
+
 func rare(flags []*cli.Flag) []*cli.Flag {
 	for _, f := range flags {
 		f.Rare = true
@@ -84,16 +91,16 @@ func rare(flags []*cli.Flag) []*cli.Flag {
 func (r *request) prepare(connection *connect.Flags, streams *output.Streams) (*answers, error) {
 	props := connection.Properties(packet.PUBLISH)
 	if len(r.responseTopic) == 0 {
-		r.responseTopic = []byte(props.Text(packet.ResponseTopic))
+		r.responseTopic = props.Text(packet.ResponseTopic)
 	}
 	if len(r.responseTopic) == 0 {
 		if err := connect.NeedV5(&r.client.Connect, "a request without -e"); err != nil {
 			return nil, exit.From(err).WithHint(responseTopicHint)
 		}
-		r.responseTopic = []byte(madeUpTopics + r.topicLevel())
+		r.responseTopic = madeUpTopics + r.topicLevel()
 		r.topicMadeUp = true
 	}
-	if slices.Equal(r.responseTopic, r.message.Topic) {
+	if topic.Match(r.responseTopic, r.message.Topic) {
 		streams.Warn("the response topic is that of the request, so the request itself will be taken for the answer", "")
 	}
 
@@ -101,18 +108,26 @@ func (r *request) prepare(connection *connect.Flags, streams *output.Streams) (*
 	if !strict {
 		props = props.WithText(packet.CorrelationData, rand.Text())
 	}
-	r.message.Props = props.Without(packet.ResponseTopic).WithText(packet.ResponseTopic, string(r.responseTopic))
+	isFilter := topic.HasWildcard(r.responseTopic)
+	if !isFilter { // a request cannot name a filter
+		props = props.Without(packet.ResponseTopic).WithText(packet.ResponseTopic, r.responseTopic)
+	}
+	r.message.Props = props
 	r.input.maxPacket = connection.MaxPacket()
 	r.client.Window = r.window
 
 	r.subscribing.QoS = r.message.QoS
 	r.subscribing.Require(&r.client.Connect, streams)
 	r.client.Subscriptions = state.Subscriptions{
-		Wanted:         []state.Subscription{{Subscription: r.subscribing.To(string(r.responseTopic))}},
+		Wanted:         []state.Subscription{{Subscription: r.subscribing.To(r.responseTopic)}},
 		SubscribeProps: connection.Properties(packet.SUBSCRIBE),
 	}
 	return &answers{
-		topic:       string(r.responseTopic),
+		topic:       r.responseTopic,
+		wanted:      r.count,
+		isFilter:    isFilter,
+		latency:     r.latency,
+		streams:     streams,
 		correlation: props.Text(packet.CorrelationData),
 		strict:      strict,
 		liveRetain:  r.subscribing.RetainAsPublished,
@@ -145,7 +160,6 @@ func (r *request) ask(signals context.Context, a *answers, streams *output.Strea
 
 	version := c.Connection().Limits.Version
 	a.expect(version)
-	asked := time.Now()
 	if err := cmp.Or(input(ctx, forVersion{c, version}), c.Send()); err != nil {
 		return explain.Failure(err)
 	}
@@ -158,14 +172,7 @@ func (r *request) ask(signals context.Context, a *answers, streams *output.Strea
 		return failure
 	}
 
-	if !got.matches {
-		streams.Warn("the answer has no correlation data, so it may be to another request", "have the responder send back that of the request")
-	}
-	text := got.text
-	if r.latency {
-		text = append(text, "Latency: "+output.Brief(got.at.Sub(asked))+"\n"...)
-	}
-	return streams.Out.Print(text)
+	return a.print(got)
 }
 
 // connect returns a client whose subscription to the response topic is in place.

@@ -13,6 +13,13 @@ import (
 	"mqtk/internal/textfile"
 )
 
+// riskySettings says what a setting does with which an export from someone else could do harm.
+var riskySettings = map[string]string{
+	"proxy-command":    "run the command: ",
+	"password-command": "run the command: ",
+	"password-file":    "send its broker the password in ",
+}
+
 // importArguments tells NAME from FILE. Either may be empty.
 func importArguments(args []string) (name, file string, err error) {
 	switch len(args) {
@@ -87,7 +94,7 @@ func (f *family) importStream(ctx context.Context, in io.Reader, source string) 
 		return err
 	}
 	for _, s := range r.document.Settings {
-		if act := map[string]string{"proxy-command": "run the command: ", "password-file": "send its broker the password in "}[s.Name]; act != "" {
+		if act := riskySettings[s.Name]; act != "" {
 			f.streams.Warn("each use of this session will "+act+s.Value+string(s.Binary), "if you do not trust it, run: mqtk session rm --local "+f.Name)
 		}
 	}

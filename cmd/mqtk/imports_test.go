@@ -20,7 +20,7 @@ var layers = [][]string{
 	{"internal/cli"},
 	{"internal/explain", "internal/store", "internal/render/template", "internal/render/jq", "internal/topictree", "internal/certs", "internal/yamlfile"},
 	{"internal/output", "internal/render/codec"},
-	{"internal/render/jsonl", "internal/textfile", "internal/exit", "internal/spelling", "internal/broker"},
+	{"internal/render/jsonl", "internal/textfile", "internal/exit", "internal/spelling", "internal/auth", "internal/broker"},
 	{"internal/client"},
 	{"internal/state", "internal/transport"},
 	{"internal/topic", "internal/shell", "internal/malloc", "internal/pace", "internal/store/sqlitefile"},

@@ -49,10 +49,11 @@ func (f *file) certificates() (found []*x509.Certificate, unreadable error) {
 		found, _ = x509.ParseCertificates(f.raw)
 	}
 	for _, block := range f.blocks {
-		if block.Type != "CERTIFICATE" {
+		der, usable := certificateIn(block)
+		if !usable {
 			continue
 		}
-		if c, err := x509.ParseCertificate(block.Bytes); err == nil {
+		if c, err := x509.ParseCertificate(der); err == nil {
 			found = append(found, c)
 		} else {
 			unreadable = exit.Usage.Errorf("%s has a certificate that cannot be read: %w", f.path, err)
@@ -61,14 +62,9 @@ func (f *file) certificates() (found []*x509.Certificate, unreadable error) {
 	return found, unreadable
 }
 
-// Roots returns the authorities in a file and in a directory, either of which may be "", and the system's if asked.
-func Roots(caFile, caPath string, system bool) (*x509.CertPool, error) {
+// Roots returns the authorities in a file and in a directory, either of which may be "".
+func Roots(caFile, caPath string) (*x509.CertPool, error) {
 	pool := x509.NewCertPool()
-	if system {
-		if theirs, err := x509.SystemCertPool(); err == nil { // without them, verifying says so
-			pool = theirs
-		}
-	}
 	add := func(path string) (bool, error) {
 		f, err := read(path)
 		if err != nil {

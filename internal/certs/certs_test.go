@@ -101,7 +101,7 @@ func TestPEMAsPeopleSaveIt(t *testing.T) {
 			loads(t, c, saved(t, chain), saved(t, key), unasked)
 			loads(t, c, saved(t, chain, key), "", unasked)
 			loads(t, c, saved(t, key, chain), "", unasked)
-			pool, err := Roots(saved(t, save(authority.PEM())), "", false)
+			pool, err := Roots(saved(t, save(authority.PEM())), "")
 			if err != nil || !pool.Equal(authority.Pool()) {
 				t.Errorf("the authority is not read: %v", err)
 			}
@@ -182,15 +182,15 @@ func TestRoots(t *testing.T) {
 	t.Parallel()
 	inFile, inDir := mqtttest.NewAuthority(), mqtttest.NewAuthority()
 	dir := filepath.Dir(saved(t, []byte("no certificate")))
-	_, err := Roots("", dir, false)
+	_, err := Roots("", dir)
 	refused(t, err, `no file in .* holds a certificate`)
-	_, err = Roots(saved(t, mqtttest.KeyPEM(device())), "", false)
+	_, err = Roots(saved(t, mqtttest.KeyPEM(device())), "")
 	refused(t, err, `holds no certificate`)
-	_, err = Roots("", filepath.Join(dir, "missing"), false)
+	_, err = Roots("", filepath.Join(dir, "missing"))
 	refused(t, err, `cannot read`)
 
 	must(t, inDir.WritePEM(filepath.Join(dir, "any name")))
-	pool, err := Roots(openssl(t, "x509 -outform DER -in", saved(t, inFile.PEM())), dir, false)
+	pool, err := Roots(openssl(t, "x509 -outform DER -in", saved(t, inFile.PEM())), dir)
 	must(t, err)
 	for authority, trusted := range map[*mqtttest.Authority]bool{inFile: true, inDir: true, mqtttest.NewAuthority(): false} {
 		if _, err := authority.Server().Leaf.Verify(x509.VerifyOptions{Roots: pool}); (err == nil) != trusted {

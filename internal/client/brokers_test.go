@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -127,7 +128,7 @@ func TestSubackThatAFloodHasDisplacedIsAskedForAgain(t *testing.T) {
 // token is a login whose password is new each time.
 type token struct{ issued byte }
 
-func (t *token) Password() ([]byte, error) {
+func (t *token) Password(context.Context) ([]byte, error) {
 	t.issued++
 	return []byte{t.issued}, nil
 }

@@ -16,16 +16,19 @@ import (
 type Conn struct {
 	Sent    packet.Connect
 	Connack packet.Connack
+	// Challenges has the AUTH packets that came before the CONNACK, and the answers to them.
+	Challenges []Challenge
 
-	stream net.Conn
-	reader *packet.Reader
-	trace  func(sent bool, p packet.Packet)
+	password []byte
+	stream   net.Conn
+	reader   *packet.Reader
+	trace    func(sent bool, p packet.Packet)
 }
 
 // Check returns a [*packet.Error] for a CONNACK that breaks the protocol, or a
 // [*RejectedError] for one that refuses.
 func (c *Conn) Check() error {
-	if err := state.CheckConnack(&c.Sent, &c.Connack); err != nil {
+	if err := state.CheckConnack(&c.Sent, &c.Connack, c.reader.Tolerate); err != nil {
 		return err
 	}
 	if c.Connack.Code != packet.Success {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"mqtk/internal/packet"
 	"mqtk/internal/transport"
@@ -35,7 +36,10 @@ func Dial(ctx context.Context, o *Options) (conn *Conn, err error) {
 func logIn(ctx context.Context, o *Options, b Broker) (*Conn, error) {
 	connect := o.Connect
 	if o.Login != nil {
-		password, err := o.Login.Password()
+		password, err := fetchPassword(ctx, o.Login, o.Timeout)
+		if ctx.Err() != nil {
+			return nil, context.Cause(ctx)
+		}
 		if err != nil { // the file may be in the middle of being replaced
 			return nil, &UnreachableError{Broker: b.String(), Err: err}
 		}
@@ -68,21 +72,41 @@ func logIn(ctx context.Context, o *Options, b Broker) (*Conn, error) {
 	return logIn(ctx, o, b)
 }
 
+// fetchPassword returns nil if there is no login.
+func fetchPassword(ctx context.Context, login Login, timeout time.Duration) ([]byte, error) {
+	if login == nil {
+		return nil, nil
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, timeout, &TimeoutError{After: timeout})
+	defer cancel()
+	return login.Password(ctx)
+}
+
 func negotiate(ctx context.Context, o *Options, b Broker, connect packet.Connect) (*Conn, error) {
 	if connect.Version != 0 {
 		return handshake(ctx, o, b, connect)
 	}
 	connect.Version = packet.V5
 	conn, err := handshake(ctx, o, b, connect)
+	old, acceptedAsOld := errors.AsType[*OldConnackError](err)
 	switch {
-	case errors.Is(err, ErrNoConnack): // some brokers cannot even parse an MQTT 5 CONNECT
-	case err == nil && conn.Connack.Code.Modern() == packet.UnsupportedVersion:
+	case acceptedAsOld, errors.Is(err, ErrNoConnack): // some brokers cannot even parse an MQTT 5 CONNECT
+	case err == nil && refusesV5(conn.Connack.Code):
 		conn.Close()
 	default:
 		return conn, err
 	}
 	connect.Version = packet.V311
-	return handshake(ctx, o, b, connect)
+	conn, err = handshake(ctx, o, b, connect)
+	if err == nil && acceptedAsOld && !old.sessionPresent {
+		conn.Connack.Flags &^= packet.FlagSessionPresent // any session is the one that the first CONNECT has made
+	}
+	return conn, err
+}
+
+// refusesV5 counts every refusal in the codes of 3.x, since such a broker has misread the CONNECT.
+func refusesV5(code packet.Reason) bool {
+	return code == packet.UnsupportedVersion || code.Modern() != code
 }
 
 func handshake(ctx context.Context, o *Options, b Broker, connect packet.Connect) (*Conn, error) {
@@ -91,13 +115,19 @@ func handshake(ctx context.Context, o *Options, b Broker, connect packet.Connect
 	if connect.Version != packet.V5 {
 		connect.Props = nil
 	}
+	password := connect.Password
+	auth, err := openAuthentication(o.Auth, &connect)
+	if err != nil {
+		return nil, err
+	}
 	stream, err := b.Dial(attempt)
 	dialed := err == nil
 	if dialed {
-		c := &Conn{Sent: connect, stream: stream, reader: packet.NewReader(stream, connect.Version), trace: o.Trace}
+		c := &Conn{Sent: connect, password: password, stream: stream, reader: packet.NewReader(stream, connect.Version), trace: o.Trace}
 		c.reader.MaxSize = o.MaxPacket
+		c.reader.Tolerate = o.Tolerate
 		disarm := context.AfterFunc(attempt, c.Close)
-		err = c.exchange(o.beforeConnect)
+		err = c.exchange(o.beforeConnect, auth)
 		stillOpen := disarm()
 		if stillOpen && err == nil {
 			return c, nil
@@ -115,7 +145,7 @@ func handshake(ctx context.Context, o *Options, b Broker, connect packet.Connect
 	case explained:
 		err = staged
 	case attempt.Err() != nil && dialed:
-		err = &TimeoutError{After: o.Timeout, Stage: transport.MQTT}
+		err = &TimeoutError{After: o.Timeout, Stage: transport.MQTT, Version: connect.Version}
 	case attempt.Err() != nil:
 		err = &TimeoutError{After: o.Timeout}
 	case broken:
@@ -126,27 +156,71 @@ func handshake(ctx context.Context, o *Options, b Broker, connect packet.Connect
 	return nil, &UnreachableError{Broker: b.String(), Err: err}
 }
 
-func (c *Conn) exchange(before func() error) error {
+// openAuthentication puts the start of an exchange into the CONNECT, in place of its password. a may be nil.
+func openAuthentication(a Authenticator, connect *packet.Connect) (*authentication, error) {
+	if a == nil {
+		return nil, nil
+	}
+	auth, props, err := startAuthentication(a, connect.Username, connect.Password)
+	connect.Props = slices.Concat(connect.Props, props)
+	connect.Password = nil
+	connect.HasPassword = false
+	return auth, err
+}
+
+// exchange sends the CONNECT, and answers challenges until the CONNACK. auth may be nil.
+func (c *Conn) exchange(before func() error, auth *authentication) error {
 	if before != nil {
 		if err := before(); err != nil {
 			return err
 		}
 	}
-	// After a write that failed, there may still be something to read that says why.
-	_ = c.Send(&c.Sent)
-	p, err := c.Receive()
-	switch p := p.(type) {
-	case nil:
-		if foreign := transport.Recognise(c.reader.Pending()); foreign != nil {
-			return foreign
+	for next := packet.Packet(&c.Sent); ; {
+		// After a write that failed, there may still be something to read that says why.
+		_ = c.Send(next)
+		p, err := c.Receive()
+		switch p := p.(type) {
+		case nil:
+			return c.explainBadAnswer(err)
+		case *packet.Connack:
+			return c.takeConnack(p, auth)
+		case *packet.Auth:
+			next, err = auth.respond(p)
+			if err != nil {
+				return err
+			}
+		default:
+			return packet.Errorf(packet.ProtocolError, "it sent %v before its CONNACK", p.Type())
 		}
-		return err
-	case *packet.Connack:
-		c.Connack = *p
-		c.Connack.Props = slices.Clone(p.Props)
-		return nil
-	case *packet.Auth:
-		return packet.Errorf(packet.BadAuthMethod, "it sent AUTH, and mqtk takes no part in an exchange of several steps")
 	}
-	return packet.Errorf(packet.ProtocolError, "it sent %v before its CONNACK", p.Type())
+}
+
+func (c *Conn) takeConnack(p *packet.Connack, auth *authentication) error {
+	c.Connack = *p
+	c.Connack.Props = slices.Clone(p.Props)
+	if auth == nil {
+		return nil
+	}
+	c.Challenges = auth.challenges
+	if p.Code != packet.Success {
+		return nil
+	}
+	return auth.finish(p.Props)
+}
+
+// explainBadAnswer looks at the bytes that came in place of a CONNACK.
+func (c *Conn) explainBadAnswer(err error) error {
+	got := c.reader.Pending()
+	if foreign := transport.Recognise(got); foreign != nil {
+		return foreign
+	}
+	old := packet.Decoder{Version: packet.V311}
+	p, _, _ := old.Decode(got)
+	if connack, ok := p.(*packet.Connack); ok && c.Sent.Version == packet.V5 {
+		return &OldConnackError{connack.SessionPresent()}
+	}
+	if breach, ok := errors.AsType[*packet.Error](err); ok && len(got) > 0 && packet.Type(got[0]>>4) != packet.CONNACK {
+		breach.Lapse = 0 // passing over it would not make it a CONNACK
+	}
+	return err
 }

@@ -52,8 +52,9 @@ func (e *UnreachableError) Unwrap() error { return e.Err }
 
 // TimeoutError is an attempt that ran out of time.
 type TimeoutError struct {
-	After time.Duration
-	Stage transport.Stage // that was under way, if known
+	After   time.Duration
+	Stage   transport.Stage // that was under way, if known
+	Version packet.Version  // of a CONNECT that had no answer
 }
 
 func (e *TimeoutError) Error() string {
@@ -61,6 +62,15 @@ func (e *TimeoutError) Error() string {
 		return fmt.Sprintf("it accepted the connection but sent no CONNACK within %v", e.After)
 	}
 	return fmt.Sprintf("%sno answer within %v", e.Stage.Prefix(), e.After)
+}
+
+// OldConnackError is a broker that has accepted an MQTT 5 CONNECT with the CONNACK of 3.1.1.
+type OldConnackError struct{ sessionPresent bool }
+
+func (e *OldConnackError) Error() string { return e.Unwrap().Error() }
+
+func (e *OldConnackError) Unwrap() error {
+	return packet.Errorf(packet.MalformedPacket, "it answered MQTT 5 with the CONNACK of 3.1.1")
 }
 
 // RejectedError is a CONNACK that refuses the connection, or a DISCONNECT from the broker.

@@ -7,7 +7,7 @@ import (
 	"mqtk/internal/state"
 )
 
-// Event is a [Connected], [Subscribed], [Interrupted], [Unreached], [Refused], [Throttled] or [Dropped].
+// Event is a [Connected], [Subscribed], [Interrupted], [Unreached], [Refused], [Throttled], [Dropped] or [ReauthPutOff].
 type Event interface{ event() }
 
 // Connected reports a connection that the broker accepted.
@@ -61,13 +61,17 @@ type Dropped struct {
 	ID    uint16
 }
 
-func (Throttled) event()   {}
-func (Dropped) event()     {}
-func (Connected) event()   {}
-func (Subscribed) event()  {}
-func (Interrupted) event() {}
-func (Unreached) event()   {}
-func (Refused) event()     {}
+// ReauthPutOff reports that the client could not authenticate again this time. The connection goes on.
+type ReauthPutOff struct{ Cause error }
+
+func (ReauthPutOff) event() {}
+func (Throttled) event()    {}
+func (Dropped) event()      {}
+func (Connected) event()    {}
+func (Subscribed) event()   {}
+func (Interrupted) event()  {}
+func (Unreached) event()    {}
+func (Refused) event()      {}
 
 // eventQueue gives events to the listener in order, on a goroutine that runs
 // only while some are waiting. So a slow listener holds up nothing else.

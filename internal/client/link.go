@@ -3,6 +3,7 @@ package client
 import (
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"mqtk/internal/packet"
@@ -37,6 +38,9 @@ type link struct {
 	answeredRequest bool      // a SUBACK or UNSUBACK has come
 	chasing         bool      // see [Client.chaseRequests]
 	watch           watch
+
+	authDue atomic.Bool       // the broker owes an AUTH
+	auths   chan *packet.Auth // which goes here
 
 	batch batch // only the reading goroutine uses it
 }

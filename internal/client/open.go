@@ -181,6 +181,10 @@ func (c *Client) open(conn *Conn, e Connected) (*link, error) {
 	c.changed.Broadcast()
 	c.startWatch(l)
 	go c.write(l)
+	if c.opts.Auth != nil && c.opts.Reauth > 0 {
+		l.auths = make(chan *packet.Auth, 1)
+		go c.keepAuthenticating(l)
+	}
 
 	var requestErr error
 	l.pending, requestErr = c.subs.Connect(nil, proceed, &c.outbound)

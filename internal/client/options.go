@@ -1,6 +1,7 @@
 package client
 
 import (
+	"context"
 	"time"
 
 	"mqtk/internal/packet"
@@ -14,7 +15,7 @@ type Broker = transport.Broker
 // Login gives the password of each connection. Several goroutines may use it.
 type Login interface {
 	// Password returns nil if there is none.
-	Password() ([]byte, error)
+	Password(ctx context.Context) ([]byte, error)
 	// Answered is told whether the broker refused the credentials, and says whether to try again at once.
 	Answered(refused bool) (again bool, err error)
 	// Renews reports that the next password may be another, as with a token that is replaced when it expires.
@@ -28,6 +29,12 @@ type Options struct {
 	Connect packet.Connect
 	// Login, if set, takes the place of its password.
 	Login Login
+	// Auth, if set, proves the password by enhanced authentication, and the CONNECT does not carry it.
+	Auth Authenticator
+	// Reauth, if set, is how often that is done again on a live connection.
+	Reauth time.Duration
+	// Tolerate, if set, passes over the broker's lapses. Several goroutines call it.
+	Tolerate packet.Tolerance
 	// Farewell is the properties of the DISCONNECT.
 	Farewell packet.Properties
 	// Timeout bounds each attempt, from dialling to the CONNACK.

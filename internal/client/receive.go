@@ -116,6 +116,10 @@ func (c *Client) gather(l *link) error {
 			b.pongs++
 		case *packet.Disconnect:
 			return &RejectedError{packet.DISCONNECT, p.Reason, slices.Clone(p.Props)}
+		case *packet.Auth:
+			if err := l.takeAuth(p); err != nil {
+				return err
+			}
 		case *packet.Connack:
 			return packet.Errorf(packet.ProtocolError, "it sent a second CONNACK")
 		default:

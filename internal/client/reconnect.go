@@ -74,9 +74,9 @@ func (c *Client) disconnect(l *link, cause error) (doubtful int64) {
 		Waiting:     c.outbound.Waiting(),
 		InFlight:    c.outbound.InFlight() > 0,
 		Dismissed:   isDismissal(cause),
-		NewPassword: !bytes.Equal(l.Sent.Password, c.password),
+		NewPassword: !bytes.Equal(l.password, c.password),
 	})
-	c.password = l.Sent.Password
+	c.password = l.password
 
 	before := c.outbound.Tally.Doubtful
 	c.link = nil

@@ -42,7 +42,7 @@ func parse(line ...string) (o client.Options, args []string, stdout string, err 
 
 func TestFlagsStandAnywhereAndValuesStayWhole(t *testing.T) {
 	o, args, _, err := parse("-u", "leaf", "leaf", "a, b", "-i", " -x,y ", "-5", "--port=9", "-P", "--help", "help", "--", "-k", "--")
-	password, _ := o.Login.Password()
+	password, _ := o.Login.Password(context.Background())
 	got := fmt.Sprintf("%v %q %q %q %q %v", o.Broker, o.Connect.Username, password, o.Connect.ClientID, args, err)
 	if want := `mqtt://localhost:9 "leaf" "--help" " -x,y " ["a, b" "-5" "help" "-k" "--"] <nil>`; got != want {
 		t.Fatalf("got  %s\nwant %s", got, want)
@@ -118,7 +118,7 @@ func parseTwins(t *testing.T, config, line string) (first, second string) {
 		if err != nil {
 			return err.Error()
 		}
-		password, _ := o.Login.Password()
+		password, _ := o.Login.Password(context.Background())
 		return fmt.Sprintf("%v %q %q", o.Broker, o.Connect.Username, password)
 	}
 	source := NewFlags()

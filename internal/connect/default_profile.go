@@ -95,7 +95,7 @@ func placeOf(a transport.Address) string { return cmp.Or(a.Socket, a.Host) }
 
 // passwordIsOverridden reports whether a source stronger than the default profile gives a password, by itself or in a URL.
 func passwordIsOverridden(values *cli.Values) bool {
-	if max(values.Source("password"), values.Source("password-file")) > cli.FromDefaultProfile {
+	if max(values.Source("password"), values.Source("password-file"), values.Source("password-command")) > cli.FromDefaultProfile {
 		return true
 	}
 	scratch := NewFlags()

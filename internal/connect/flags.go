@@ -43,6 +43,9 @@ type settings struct {
 	connect     packet.Connect
 	password    secret
 	askPassword bool
+	authMethod  string
+	reauth      time.Duration
+	lenient     bool
 	persistent  bool
 	expiry      uint32
 	expiryGiven bool
@@ -198,9 +201,14 @@ func (c *Flags) loginFlags() []*cli.Flag {
 		{Name: "username", Short: "u", Arg: "NAME", Set: c.setUsername, Help: "user name; a terminal asks for the password if the broker wants one"},
 		{Name: "password", Short: "P", Alias: "pw", Arg: "TEXT", Set: c.password.set, Secret: true, Help: "password; " + c.variable("password") + " keeps it out of ps"},
 		{Name: "password-file", Arg: "FILE", Set: c.password.setFile, Path: true, Remember: true, Help: "a file that holds it, read for each connection"},
+		{Name: "password-command", Arg: "CMD", Set: c.password.setCommand, Remember: true, Rare: true, Help: "a command that prints it, run for each connection"},
+		{Name: "auth-method", Arg: "NAME", Set: c.setAuthMethod, Remember: true, Rare: true,
+			Help: "MQTT 5 authentication: SCRAM-SHA-1, -256 or -512, or a method that takes the password as its data"},
+		{Name: "reauth", Arg: "D", Set: cli.Duration(&c.reauth), Remember: true, Rare: true, Help: "authenticate again on the live connection, this often"},
 		{Name: "ask-password", Set: cli.Switch(&c.askPassword), Rare: true, Help: "ask for it before connecting"},
 		{Name: "protocol-version", Short: "V", Arg: "V", Set: c.setVersion, Help: "5, 311, 31, or auto: 5 and then 311 (auto)"},
 		{Name: "keepalive", Short: "k", Arg: "SECS", Set: c.setKeepAlive, Remember: true, Help: fmt.Sprintf("time between pings; 0 for none (%d)", c.keepAlive)},
+		{Name: "lenient", Set: cli.Switch(&c.lenient), Remember: true, Rare: true, Help: "go on after a breach of the protocol whose meaning is plain"},
 		{Name: "retry", Arg: "D", Set: cli.Duration(&c.retry), Help: retry},
 		{Name: "debug", Short: "d", Set: cli.Switch(&c.debug), Help: "print every packet on stderr"},
 	}

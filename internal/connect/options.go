@@ -40,6 +40,7 @@ func (c *Flags) options(ctx context.Context, values *cli.Values, streams *output
 		Farewell:  c.Properties(packet.DISCONNECT),
 		Timeout:   c.timeout,
 		MaxPacket: c.maxPacket,
+		Reauth:    c.reauth,
 		Policy:    client.Policy{Connect: c.retry, Reconnect: reconnect, Quota: quotaPatience},
 	}
 	if values.Has("retry") {
@@ -50,7 +51,15 @@ func (c *Flags) options(ctx context.Context, values *cli.Values, streams *output
 		o.Trace = output.TracePackets(streams)
 	}
 
+	if c.lenient {
+		o.Tolerate = warnOfLapses(streams)
+	}
+
 	var err error
+	o.Auth, err = c.authenticator()
+	if err != nil {
+		return o, err
+	}
 	o.Connect, err = c.connectPacket(values)
 	if err != nil {
 		return o, err
@@ -142,6 +151,8 @@ func (c *Flags) featureOfV5(values *cli.Values) string {
 	switch {
 	case values.Has("property"):
 		return c.short("property")
+	case c.authMethod != "":
+		return c.long("auth-method")
 	case c.expiryGiven && !asInV3:
 		return c.short("session-expiry")
 	case (c.password.given() || c.askPassword) && !c.connect.HasUsername:

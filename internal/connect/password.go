@@ -8,28 +8,37 @@ import (
 	"os"
 	"sync"
 
+	"mqtk/internal/auth"
 	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
 )
 
-// secret is a password, given as text or as a file. Whichever was set last holds.
+// secret is a password, given as text, as a file or as a command. Whichever was set last holds.
 type secret struct {
-	text []byte // nil if there is none
-	file string
+	text    []byte // nil if there is none
+	file    string
+	command string
 }
 
-func (s *secret) given() bool { return s.text != nil || s.file != "" }
+func (s *secret) given() bool { return s.text != nil || s.renews() }
+
+func (s *secret) renews() bool { return s.file != "" || s.command != "" }
 
 func (s *secret) set(value string) error {
-	s.file = ""
+	*s = secret{}
 	return mqttBinary(&s.text)(value)
 }
 
 func (s *secret) setFile(path string) error {
-	s.text = nil
+	*s = secret{}
 	return cli.NotEmpty(&s.file)(path)
+}
+
+func (s *secret) setCommand(line string) error {
+	*s = secret{}
+	return cli.NotEmpty(&s.command)(line)
 }
 
 // read reads a file anew each time, since tokens expire. A pipe can be read only once, so what it gave is kept.
@@ -81,9 +90,18 @@ type login struct {
 	ask      func() error // sets the password; nil if there is nobody to ask, or it is too late
 }
 
+// passwordKeys are the flags that give a password.
+var passwordKeys = []string{"password", "password-file", "password-command"}
+
 func (c *Flags) login(ctx context.Context, values *cli.Values, streams *output.Streams) (*login, error) {
-	if values.Source("password") == cli.FromFlag && values.Source("password-file") == cli.FromFlag {
-		return nil, exit.Usage.Errorf("%s and %s rule each other out", c.short("password"), c.long("password-file"))
+	var typed []string
+	for _, key := range passwordKeys {
+		if values.Source(key) == cli.FromFlag {
+			typed = append(typed, c.short(key))
+		}
+	}
+	if len(typed) > 1 {
+		return nil, exit.Usage.Errorf("%s and %s rule each other out", typed[0], typed[1])
 	}
 
 	question := "Password"
@@ -96,18 +114,26 @@ func (c *Flags) login(ctx context.Context, values *cli.Values, streams *output.S
 	l := &login{password: c.password}
 	ask := func() error { return l.password.ask(ctx, streams, question) }
 
-	if c.askPassword {
+	needed := auth.IsSCRAM(c.authMethod) && !c.password.given()
+	if needed && !c.askPassword && !streams.Err.Terminal {
+		return nil, exit.Usage.Errorf("%s needs a password", c.authMethod).WithHint("give it with " + c.long("password-file") + " or " + c.variable("password"))
+	}
+	if c.askPassword || needed {
 		return l, ask()
 	}
 	if !c.password.given() && c.connect.HasUsername && streams.Err.Terminal {
 		l.ask = ask // a user name alone may be enough, so the broker is tried first
 	}
-	_, err := l.Password() // a bad file is reported before connecting
+	_, err := l.password.read() // a bad file is reported before connecting
 	return l, err
 }
 
-func (l *login) Password() ([]byte, error) {
+func (l *login) Password(ctx context.Context) ([]byte, error) {
 	l.mu.Lock()
+	if command := l.password.command; command != "" {
+		l.mu.Unlock() // many clients may connect at once
+		return runPasswordCommand(ctx, command)
+	}
 	defer l.mu.Unlock()
 	return l.password.read()
 }
@@ -115,7 +141,7 @@ func (l *login) Password() ([]byte, error) {
 func (l *login) Renews() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.password.file != ""
+	return l.password.renews()
 }
 
 // Answered asks for the password if the very first answer shows that one is needed.

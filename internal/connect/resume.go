@@ -147,12 +147,17 @@ func (c *Flags) settingsToStore(values *cli.Values) []store.Setting {
 	}
 	for _, f := range c.flags {
 		key := f.Key()
-		isTurnedOff := key == "proxy" && c.way.Proxy == nil || key == "proxy-command" && c.way.Command == ""
+		isTurnedOff := key == "proxy" && c.way.Proxy == nil || key == "proxy-command" && c.way.Command == "" || c.isOutrankedPassword(key)
 		if a, given := values.Strongest(key); given && f.Remember && !isTurnedOff {
 			settings = append(settings, storedForm(a)...)
 		}
 	}
 	return settings
+}
+
+// isOutrankedPassword reports a file or a command that the other has replaced. A session keeps only one.
+func (c *Flags) isOutrankedPassword(key string) bool {
+	return key == "password-file" && c.password.command != "" || key == "password-command" && c.password.file != ""
 }
 
 func storedForm(a cli.Assignment) []store.Setting {

@@ -147,6 +147,7 @@ func (c *Flags) broker(ctx context.Context, values *cli.Values, streams *output.
 		way.From = &transport.Sources{Addresses: c.sources}
 	}
 	if slices.ContainsFunc(addresses, isTLS) {
+		way.Trust = c.tls.trust
 		way.TLS, err = c.tlsConfig(ctx, streams)
 	}
 	return way.To(addresses...), err

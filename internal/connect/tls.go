@@ -6,24 +6,26 @@ import (
 	"crypto/tls"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
-	"sync"
-	"time"
 
 	"mqtk/internal/certs"
 	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
+	"mqtk/internal/transport"
 )
 
 // tlsSettings is what the TLS flags set.
 type tlsSettings struct {
-	on, off, insecure, systemRoots bool
-	caFile, caPath, cert, key      string
-	keyPassword                    secret
-	ciphers                        []uint16
-	version                        uint16
-	alpn, serverName, keyLog       string
+	on, off, insecure         bool
+	trust                     transport.Trust
+	lackingCiphers            []string
+	caFile, caPath, cert, key string
+	keyPassword               secret
+	ciphers                   []uint16
+	version                   uint16
+	alpn, serverName, keyLog  string
 }
 
 func (c *Flags) tlsFlags() []*cli.Flag {
@@ -32,12 +34,14 @@ func (c *Flags) tlsFlags() []*cli.Flag {
 		{Name: "tls", Set: cli.Switch(&t.on), Help: "use TLS, as the flags below and port 8883 imply"},
 		{Name: "cafile", Arg: "FILE", Set: cli.NotEmpty(&t.caFile), Path: true, Help: "trust these authorities, in place of the system's"},
 		{Name: "capath", Arg: "DIR", Set: cli.NotEmpty(&t.caPath), Path: true, Rare: true, Help: "trust those in this directory"},
-		{Name: "tls-use-os-certs", Set: cli.Switch(&t.systemRoots), Rare: true, Help: "trust the system's too"},
+		{Name: "tls-use-os-certs", Set: cli.Switch(&t.trust.SystemToo), Rare: true, Help: "trust the system's too"},
 		{Name: "cert", Arg: "FILE", Set: cli.NotEmpty(&t.cert), Path: true, Help: "client certificate, or a PKCS#12 bundle"},
 		{Name: "key", Arg: "FILE", Set: cli.NotEmpty(&t.key), Path: true, Help: "its key, which may be encrypted"},
 		{Name: "key-password", Arg: "TEXT", Set: t.keyPassword.set, Secret: true, Rare: true,
 			Help: "the password of the key or bundle; better as " + c.variable("key-password")},
 		{Name: "key-password-file", Arg: "FILE", Set: t.keyPassword.setFile, Path: true, Rare: true, Help: "a file that holds it"},
+		{Name: "tls-any-name", Set: cli.Switch(&t.trust.AnyName), Help: "verify the certificate's chain, and not its name"},
+		{Name: "tls-pin", Arg: "SHA256", Set: t.addPin, Repeats: true, Help: "trust just the certificate with this fingerprint; may be repeated"},
 		{Name: "insecure", Set: cli.Switch(&t.insecure), Help: "do not verify the broker's certificate"},
 		{Name: "tls-version", Arg: "V", Set: t.setVersion, Rare: true, Help: "the lowest version, tlsv1.2 or tlsv1.3 (tlsv1.2)"},
 		{Name: "tls-alpn", Arg: "NAME", Set: cli.Text(&t.alpn), Rare: true, Help: "the ALPN protocol, or several with commas"},
@@ -61,35 +65,51 @@ func (t *tlsSettings) setVersion(value string) error {
 	return cli.Choice(&t.version, versions...)(word)
 }
 
+func (t *tlsSettings) addPin(value string) error {
+	pin, err := transport.ParseFingerprint(value)
+	t.trust.Pins = append(t.trust.Pins, pin)
+	return err
+}
+
+// setCiphers passes over a suite that Go lacks, as OpenSSL does, if another is left.
 func (t *tlsSettings) setCiphers(value string) error {
 	t.ciphers = nil
+	t.lackingCiphers = nil
 	isSeparator := func(r rune) bool { return strings.ContainsRune(":, ", r) }
 	for name := range strings.FieldsFuncSeq(value, isSeparator) {
-		id, found := cipherSuiteNamed(name)
-		if !found {
-			return fmt.Errorf("%q is not supported: name each suite, as in ECDHE-RSA-AES128-GCM-SHA256", name)
+		if id, found := cipherSuiteNamed(name); found {
+			t.ciphers = append(t.ciphers, id)
+		} else {
+			t.lackingCiphers = append(t.lackingCiphers, name)
 		}
-		t.ciphers = append(t.ciphers, id)
+	}
+	if len(t.ciphers) == 0 && len(t.lackingCiphers) > 0 {
+		return fmt.Errorf("%q is not supported: name each suite, as in ECDHE-RSA-AES128-GCM-SHA256", t.lackingCiphers[0])
 	}
 	return nil
 }
 
 func cipherSuiteNamed(name string) (id uint16, found bool) {
 	// OpenSSL's names are IANA's with other punctuation, less what OpenSSL takes for granted.
-	essence := strings.NewReplacer("TLS_", "", "WITH_", "", "CBC_", "", "POLY1305_SHA256", "POLY1305", "_", "", "-", "")
+	essence := strings.NewReplacer("TLS_", "", "WITH_", "", "CBC_", "", "POLY1305_SHA256", "POLY1305",
+		"DES-CBC3", "3DESEDE", "RC4_128", "RC4", "_", "", "-", "")
 	wanted := essence.Replace(strings.ToUpper(name))
-	for _, suite := range tls.CipherSuites() {
-		if essence.Replace(suite.Name) == wanted {
+	for _, suite := range slices.Concat(tls.CipherSuites(), tls.InsecureCipherSuites()) {
+		if own := essence.Replace(suite.Name); own == "RSA"+wanted || own == wanted && !isOnlyFor13(suite) || suite.Name == strings.ToUpper(name) {
 			return suite.ID, true
 		}
 	}
 	return 0, false
 }
 
+// isOnlyFor13 reports a suite whose name, without its TLS_, OpenSSL gives to one with RSA key exchange.
+func isOnlyFor13(suite *tls.CipherSuite) bool { return suite.SupportedVersions[0] == tls.VersionTLS13 }
+
 // implied reports whether any flag was given that makes sense only with TLS.
 func (t *tlsSettings) implied() bool {
 	hasText := cmp.Or(t.caFile, t.caPath, t.cert, t.key, t.alpn, t.serverName, t.keyLog) != ""
-	return hasText || t.on || t.insecure || t.systemRoots || t.version != 0 || t.ciphers != nil
+	hasTrust := t.insecure || t.trust.SystemToo || t.trust.AnyName || len(t.trust.Pins) > 0
+	return hasText || hasTrust || t.on || t.version != 0 || t.ciphers != nil
 }
 
 func (c *Flags) tlsConfig(ctx context.Context, streams *output.Streams) (config *tls.Config, err error) {
@@ -100,7 +120,7 @@ func (c *Flags) tlsConfig(ctx context.Context, streams *output.Streams) (config 
 	}
 
 	if t.caFile != "" || t.caPath != "" {
-		config.RootCAs, err = certs.Roots(t.caFile, t.caPath, t.systemRoots)
+		config.RootCAs, err = certs.Roots(t.caFile, t.caPath)
 		if err != nil {
 			return nil, err
 		}
@@ -124,78 +144,29 @@ func (c *Flags) tlsConfig(ctx context.Context, streams *output.Streams) (config 
 		streams.Warn("the TLS secrets go to "+path+"; whoever reads that can decrypt the traffic", "")
 	}
 
-	if t.insecure {
-		streams.Warn(c.long("insecure")+": the broker's certificate is not verified, so anyone on the way can pose as it",
-			"give its authority with "+c.long("cafile"))
+	if len(t.lackingCiphers) > 0 {
+		streams.Warn(c.long("ciphers")+" leaves out what Go's TLS lacks: "+strings.Join(t.lackingCiphers, ", "), "")
 	}
-	return config, nil
+	return config, c.checkTrust(streams)
 }
 
-// clientCertificate is read again for a connection after its file has changed.
-type clientCertificate struct {
-	certFile, keyFile string
-	password          func(path string) ([]byte, error)
-
-	mu       sync.Mutex
-	current  *tls.Certificate
-	modified time.Time // of certFile, when current was read
-}
-
-func (c *Flags) loadCertificate(ctx context.Context, streams *output.Streams) (*clientCertificate, error) {
-	certificate := &clientCertificate{
-		certFile: c.tls.cert,
-		keyFile:  c.tls.key,
-		password: func(path string) ([]byte, error) { return c.keyPassword(ctx, streams, path) },
+// checkTrust speaks up when the flags verify less than they may seem to.
+func (c *Flags) checkTrust(streams *output.Streams) error {
+	t := &c.tls
+	authorities := cmp.Or(t.caFile, t.caPath)
+	pinned := len(t.trust.Pins) > 0
+	unverified := c.long("insecure") + ": the broker's certificate is not verified, so anyone on the way can pose as it"
+	switch {
+	case t.insecure && pinned:
+		return exit.Usage.Errorf("%s and %s rule each other out", c.long("insecure"), c.long("tls-pin")).
+			WithHint("where a session or profile has the first, add " + c.long("insecure") + "=false")
+	case t.insecure && authorities != "":
+		streams.Warn(unverified+", and "+authorities+" is unused", c.long("tls-any-name")+" in its place verifies the chain, and not the name")
+	case t.insecure:
+		streams.Warn(unverified, "give its authority with "+c.long("cafile")+", or its fingerprint with "+c.long("tls-pin"))
+	case t.trust.AnyName && !pinned && (authorities == "" || t.trust.SystemToo):
+		streams.Warn(c.long("tls-any-name")+" with the system's authorities lets anyone with a public certificate pose as the broker",
+			"name its own authority with "+c.long("cafile")+", or use "+c.long("tls-pin"))
 	}
-	if err := certificate.read(); err != nil {
-		return nil, err
-	}
-	if expiry := certificate.current.Leaf.NotAfter; time.Now().After(expiry) {
-		streams.Warn("the client certificate in "+c.tls.cert+" expired on "+expiry.Format(time.DateOnly), "renew it")
-	}
-	return certificate, nil
-}
-
-// keyPassword returns the password of an encrypted file, and asks for it if none was given.
-func (c *Flags) keyPassword(ctx context.Context, streams *output.Streams, path string) ([]byte, error) {
-	password := &c.tls.keyPassword
-	if !password.given() {
-		if !streams.Err.Terminal {
-			return nil, exit.Usage.Errorf("%s is encrypted", path).
-				WithHint("give its password with " + c.long("key-password-file") + " or " + c.variable("key-password"))
-		}
-		if err := password.ask(ctx, streams, "Password of "+path); err != nil {
-			return nil, err
-		}
-	}
-	return password.read()
-}
-
-func (c *clientCertificate) read() error {
-	modified := modificationTime(c.certFile)
-	identity, err := certs.Identity(c.certFile, c.keyFile, c.password)
-	if err != nil {
-		return err
-	}
-	c.current = identity
-	c.modified = modified
 	return nil
-}
-
-func (c *clientCertificate) get(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if !modificationTime(c.certFile).Equal(c.modified) {
-		_ = c.read() // in the middle of a renewal the two files may not match, and the old pair serves until they do
-	}
-	return c.current, nil
-}
-
-// modificationTime is zero for anything but a regular file, so that a pipe is not read twice.
-func modificationTime(path string) time.Time {
-	info, err := os.Stat(path)
-	if err != nil || !info.Mode().IsRegular() {
-		return time.Time{}
-	}
-	return info.ModTime()
 }

@@ -39,7 +39,7 @@ func (v *visit) end(now time.Time, by Side) {
 }
 
 func illegalFlags(sent *packet.Connect, got *packet.Connack) (Finding, bool) {
-	err := state.CheckConnack(sent, got)
+	err := state.CheckConnack(sent, got, nil)
 	if err == nil {
 		return Finding{}, false
 	}

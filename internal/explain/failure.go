@@ -5,6 +5,7 @@ package explain
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"mqtk/internal/client"
 	"mqtk/internal/exit"
@@ -42,6 +43,12 @@ func protocolFailure(breach *packet.Error, err error) *exit.Error {
 	if breach.Code == packet.QoSNotSupported {
 		hint = reasonHint(breach.Code)
 	}
+	if _, old := errors.AsType[*client.OldConnackError](err); old {
+		hint = reasonHint(packet.UnsupportedVersion)
+	}
+	if packet.IsLapse(breach) {
+		hint = "--lenient passes over this; -d prints every packet"
+	}
 	return exit.Protocol.Errorf("the broker broke the protocol: %w", err).WithHint(hint)
 }
 
@@ -58,14 +65,17 @@ func classify(err error) (exit.Code, string) {
 		}
 		return exit.Refused, reasonHint(refused.Reason)
 	}
+	if _, ok := errors.AsType[*client.AuthError](err); ok {
+		return exit.Rejected, "check --auth-method and the password; a broker that cannot prove that it knows the password may be an impostor"
+	}
 	if rejected, ok := errors.AsType[*client.RejectedError](err); ok {
 		return rejectionCode(rejected), rejectionHint(rejected)
 	}
 	if lost, ok := errors.AsType[*client.LostError](err); ok {
 		return exit.Lost, lossHint(lost)
 	}
-	if _, ok := errors.AsType[*client.UnreachableError](err); ok {
-		return exit.Unreachable, reachHint(err)
+	if unreachable, ok := errors.AsType[*client.UnreachableError](err); ok {
+		return exit.Unreachable, reachHint(unreachable)
 	}
 	return exit.Failure, ""
 }
@@ -105,6 +115,8 @@ func reasonHint(r packet.Reason) string {
 		return "try another id with -i; under 3.x, mosquitto also says this when -k is above its max_keepalive"
 	case packet.ServerUnavailable, packet.ServerBusy, packet.ConnectionRateExceeded:
 		return "--retry 1m keeps trying"
+	case packet.BadAuthMethod:
+		return "--auth-method names the method, which must be one that the broker has"
 	case packet.SessionTakenOver:
 		return "another client connected with the same client id; give each its own with -i"
 	case packet.QoSNotSupported:
@@ -138,10 +150,12 @@ func lossHint(err *client.LostError) string {
 	return ""
 }
 
-func reachHint(err error) string {
+func reachHint(err *client.UnreachableError) string {
 	timeout, timedOut := errors.AsType[*client.TimeoutError](err)
 	failure, failed := errors.AsType[*transport.Error](err)
 	switch {
+	case timedOut && timeout.Version == packet.V5:
+		return "check that this port speaks MQTT; some brokers say nothing to MQTT 5, so try -V 311; --connect-timeout waits longer"
 	case timedOut && timeout.Stage == transport.MQTT:
 		return "check that this port speaks MQTT; --connect-timeout waits longer"
 	case timedOut && (timeout.Stage == transport.TLS || timeout.Stage == transport.WebSocket):
@@ -150,6 +164,8 @@ func reachHint(err error) string {
 		return "check -h, -p and any firewall; --connect-timeout waits longer"
 	case failed:
 		return failure.Hint
+	case strings.HasPrefix(err.Broker, "mqtts:"):
+		return "a broker that closes right after the TLS handshake may want an ALPN protocol (--tls-alpn), a client certificate (--cert), or another version (-V); see its log"
 	}
 	return "check that this port speaks MQTT, and see the broker's log; some brokers hang up on a version (-V) that they lack"
 }

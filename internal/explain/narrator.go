@@ -60,6 +60,8 @@ func (n *Narrator) Notify(event client.Event) {
 		n.checkOverlap(e.Subscriptions)
 	case client.Throttled:
 		n.throttled(e)
+	case client.ReauthPutOff:
+		n.Streams.Warn("could not authenticate again: "+e.Cause.Error()+"; trying again at the next --reauth", "")
 	case client.Dropped:
 		n.Streams.Warn(fmt.Sprintf("dropped a QoS 2 message on %q as a repeat: the broker resent it under id %d, which it had finished with the same payload", e.Topic, e.ID),
 			"mosquitto does that when a connection dies while it resumes")

@@ -1,6 +1,9 @@
 package packet
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+)
 
 const (
 	flagRetain = 0x01
@@ -16,6 +19,8 @@ type Decoder struct {
 	Version Version
 	// MaxSize is the largest packet accepted, header included. 0 means [MaxSize].
 	MaxSize int
+	// Tolerate may be told of one lapse several times.
+	Tolerate Tolerance
 
 	// The packets of the steady path are reused, so that they cost no allocation.
 	publish Publish
@@ -29,31 +34,38 @@ func (d *Decoder) Decode(buf []byte) (Packet, int, error) {
 	if len(buf) == 0 {
 		return nil, 0, nil
 	}
-	t := Type(buf[0] >> 4)
 	header, size, err := d.frame(buf)
 	if err != nil {
-		return nil, 0, describeBad(t, err)
+		return nil, 0, d.describeBad(buf, err)
 	}
 	if header == 0 || size > len(buf) {
 		return nil, 0, nil
 	}
-	c := cursor{rest: buf[header:size]}
+	c := cursor{rest: buf[header:size], tolerate: d.Tolerate}
 	p := d.body(&c, buf[0])
 	if len(c.rest) > 0 {
 		c.fail(MalformedPacket, "its length leaves %d bytes after the last field", len(c.rest))
 	}
 	if c.err != nil {
-		return nil, 0, describeBad(t, c.err)
+		return nil, 0, d.describeBad(buf, c.err)
 	}
 	return p, size, nil
 }
 
-func describeBad(t Type, err error) error {
+// describeBad names the packet at the start of buf. A lapse gives way to any worse fault behind it.
+func (d *Decoder) describeBad(buf []byte, err error) error {
+	t := Type(buf[0] >> 4)
 	cause, _ := errors.AsType[*Error](err)
+	if cause.Lapse != 0 {
+		lenient := Decoder{Version: d.Version, MaxSize: d.MaxSize, Tolerate: TolerateAll}
+		if _, _, worse := lenient.Decode(buf); worse != nil {
+			return worse
+		}
+	}
 	if cause.Code == PacketTooLarge {
 		return Errorf(cause.Code, "%v %s", t, cause.Detail)
 	}
-	return Errorf(cause.Code, "malformed %v packet: %s", t, cause.Detail)
+	return &Error{Code: cause.Code, Detail: fmt.Sprintf("malformed %v packet: %s", t, cause.Detail), Lapse: cause.Lapse}
 }
 
 // frame judges the fixed header at once, so that nobody waits for the body of
@@ -83,12 +95,14 @@ func (d *Decoder) checkFirstByte(first byte) error {
 			return Errorf(MalformedPacket, "its QoS is 3")
 		}
 		if first&0x0E == flagDup { // [MQTT-3.3.1-2]
-			return Errorf(MalformedPacket, "its DUP flag is set at QoS 0")
+			return d.Tolerate.Judge(DupAtQoS0, MalformedPacket, "its DUP flag is set at QoS 0")
 		}
 	case t == 0, t == AUTH && d.Version != V5:
 		return Errorf(MalformedPacket, "packet type %d is reserved", byte(t))
 	case d.Version == V31 && t.firstByte()&0x02 != 0 && first == t.firstByte()|flagDup:
 		// 3.1 also marks a resent PUBREL, SUBSCRIBE or UNSUBSCRIBE.
+	case first != t.firstByte() && t.isAcknowledgement():
+		return d.Tolerate.Judge(ReservedFlags, MalformedPacket, "its flags are %04b and must be %04b", first&0x0F, t.firstByte()&0x0F)
 	case first != t.firstByte(): // 3.1.1 [MQTT-2.2.2-2], 5 [MQTT-2.1.3-1]
 		return Errorf(MalformedPacket, "its flags are %04b and must be %04b", first&0x0F, t.firstByte()&0x0F)
 	}
@@ -150,7 +164,7 @@ func (d *Decoder) body(c *cursor, first byte) Packet {
 func (c *cursor) publish(p *Publish, first byte, v Version) {
 	p.QoS = first >> 1 & 3
 	p.Retain = first&flagRetain != 0
-	p.Dup = first&flagDup != 0
+	p.Dup = first&flagDup != 0 && p.QoS > 0
 	p.Topic, p.ID = c.topic(), 0
 	if p.QoS > 0 {
 		p.ID = c.packetID()

@@ -67,8 +67,9 @@ func readVarint(buf []byte, shortestOnly bool) (n, size int, err error) {
 // cursor reads the fields of a packet's body. After the first error it returns
 // zero values, so that a decoder checks once, at the end.
 type cursor struct {
-	rest []byte
-	err  error
+	rest     []byte
+	err      error
+	tolerate Tolerance
 }
 
 func (c *cursor) stop(err error) {
@@ -82,7 +83,13 @@ func (c *cursor) fail(code Reason, format string, args ...any) {
 	c.stop(Errorf(code, format, args...))
 }
 
-var errShort = &Error{MalformedPacket, "its length ends inside a field"}
+func (c *cursor) lapse(lapse Lapse, code Reason, format string, args ...any) {
+	if err := c.tolerate.Judge(lapse, code, format, args...); err != nil {
+		c.stop(err)
+	}
+}
+
+var errShort = &Error{Code: MalformedPacket, Detail: "its length ends inside a field"}
 
 func (c *cursor) take(n int) []byte {
 	if n > len(c.rest) {
@@ -139,9 +146,9 @@ func (c *cursor) topic() []byte {
 			continue
 		}
 		if err := CheckString(name); err != nil {
-			c.fail(MalformedPacket, "bad topic: %v", err)
+			c.lapse(OddTopic, MalformedPacket, "bad topic: %v", err)
 		} else if hasWildcard(name) {
-			c.fail(InvalidTopic, "topic %q contains a wildcard", name)
+			c.lapse(OddTopic, InvalidTopic, "topic %q contains a wildcard", name)
 		}
 		break
 	}
@@ -172,7 +179,7 @@ func (c *cursor) properties(t Type, v Version) Properties {
 	if len(ps) == 0 {
 		return nil
 	}
-	if err := ps.Check(t); err != nil {
+	if err := ps.check(t, c.tolerate); err != nil {
 		c.stop(err)
 	}
 	return ps

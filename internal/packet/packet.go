@@ -117,7 +117,7 @@ func (m *Message) CopyTo(buf []byte) (Message, []byte) {
 
 // Clone returns a packet of version v that outlives the decoder's next call.
 func Clone(p Packet, v Version) Packet {
-	decoder := Decoder{Version: v}
+	decoder := Decoder{Version: v, Tolerate: TolerateAll}
 	clone, _, _ := decoder.Decode(p.Append(nil, v)) // it has been decoded once
 	return clone
 }
@@ -268,6 +268,7 @@ func (*Auth) Type() Type        { return AUTH }
 type Error struct {
 	Code   Reason
 	Detail string
+	Lapse  Lapse // 0 for a breach that cannot be passed over
 }
 
 func (e *Error) Error() string { return e.Detail }

@@ -224,7 +224,9 @@ func (ps Properties) Text(id PropertyID) string {
 }
 
 // Check returns an [*Error] unless a packet of type t, or [InWill], may carry the list.
-func (ps Properties) Check(t Type) error {
+func (ps Properties) Check(t Type) error { return ps.check(t, nil) }
+
+func (ps Properties) check(t Type, tolerate Tolerance) error {
 	var seen uint64
 	for c := (cursor{rest: ps}); len(c.rest) > 0; {
 		p := c.property()
@@ -239,8 +241,10 @@ func (ps Properties) Check(t Type) error {
 			return Errorf(ProtocolError, "%v is given twice", p.ID)
 		case p.Number < rule.min || p.Number > rule.max:
 			return Errorf(ProtocolError, "%v is %d, not in %d to %d", p.ID, p.Number, rule.min, rule.max)
-		case p.ID == ResponseTopic && hasWildcard(p.Value):
-			return Errorf(ProtocolError, "%v contains a wildcard", p.ID)
+		case p.ID == ResponseTopic:
+			if err := checkResponseTopic(p.Value, tolerate); err != nil {
+				return err
+			}
 		}
 		seen |= 1 << p.ID
 	}
@@ -250,8 +254,22 @@ func (ps Properties) Check(t Type) error {
 	return nil
 }
 
+func checkResponseTopic(name []byte, tolerate Tolerance) error {
+	if err := CheckString(name); err != nil {
+		return tolerate.Judge(OddResponseTopic, MalformedPacket, "bad string in %v: %v", ResponseTopic, err)
+	}
+	if hasWildcard(name) {
+		return tolerate.Judge(OddResponseTopic, ProtocolError, "%v contains a wildcard", ResponseTopic)
+	}
+	return nil
+}
+
 func (c *cursor) property() Property {
 	p := Property{ID: PropertyID(c.byte())}
+	if p.ID == ResponseTopic { // its text is checked apart, so that an odd one can be passed over
+		p.Value = c.field()
+		return p
+	}
 	switch p.ID.Kind() {
 	case KindByte:
 		p.Number = uint32(c.byte())

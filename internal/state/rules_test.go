@@ -107,7 +107,7 @@ func TestConnackFlags(t *testing.T) {
 		{packet.Connect{Version: packet.V311, Clean: true}, packet.Connack{Flags: 1}, false},
 		{packet.Connect{Version: packet.V5}, packet.Connack{Flags: 1, Code: packet.Banned}, false},
 	} {
-		if err := CheckConnack(&c.sent, &c.got); (err == nil) != c.legal {
+		if err := CheckConnack(&c.sent, &c.got, nil); (err == nil) != c.legal {
 			t.Errorf("%v after %v: %v", &c.got, &c.sent, err)
 		}
 	}

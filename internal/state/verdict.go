@@ -112,16 +112,20 @@ func (b Belief) Judge(sent *packet.Connect, got *packet.Connack, now time.Time) 
 }
 
 // CheckConnack returns a [*packet.Error] when the flags of a CONNACK break the protocol.
-func CheckConnack(sent *packet.Connect, got *packet.Connack) error {
-	switch {
-	case sent.Version == packet.V31: // the byte is unused
+func CheckConnack(sent *packet.Connect, got *packet.Connack, tolerate packet.Tolerance) error {
+	if sent.Version == packet.V31 { // the byte is unused
 		return nil
-	case got.Flags&^packet.FlagSessionPresent != 0:
-		return packet.Errorf(packet.MalformedPacket, "its CONNACK has reserved flags set (0x%02X)", got.Flags)
-	case got.SessionPresent() && got.Code != packet.Success:
+	}
+	if got.SessionPresent() && got.Code != packet.Success {
 		return packet.Errorf(packet.ProtocolError, "its CONNACK sets Session Present beside a refusal, %s", got.Code.Describe(packet.CONNACK))
-	case got.SessionPresent() && sent.Clean:
-		return packet.Errorf(packet.ProtocolError, "its CONNACK sets Session Present after a clean start")
+	}
+	if got.Flags&^packet.FlagSessionPresent != 0 {
+		if err := tolerate.Judge(packet.ReservedFlags, packet.MalformedPacket, "its CONNACK has reserved flags set (0x%02X)", got.Flags); err != nil {
+			return err
+		}
+	}
+	if got.SessionPresent() && sent.Clean {
+		return tolerate.Judge(packet.SessionAfterCleanStart, packet.ProtocolError, "its CONNACK sets Session Present after a clean start")
 	}
 	return nil
 }

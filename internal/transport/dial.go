@@ -22,7 +22,8 @@ type Way struct {
 	Proxy   *url.URL
 	Command string      // a command line whose stdin and stdout stand in for TCP
 	TLS     *tls.Config // for addresses that have TLS
-	Headers []string    // for addresses that have WebSocket, each as "Name: value"
+	Trust   Trust
+	Headers []string // for addresses that have WebSocket, each as "Name: value"
 }
 
 // To returns the broker that has these addresses.

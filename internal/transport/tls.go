@@ -29,11 +29,20 @@ func (e *endpoint) startTLS(conn net.Conn, trail *Trail) (net.Conn, error) {
 	config.DynamicRecordSizingDisabled = true
 
 	c := &tlsConn{socket: &readAheadConn{Conn: conn}}
+	verified := false
+	if !config.InsecureSkipVerify {
+		config.InsecureSkipVerify = true // VerifyConnection does it all
+		config.VerifyConnection = func(state tls.ConnectionState) error {
+			err := e.way.Trust.verify(state.PeerCertificates, config.RootCAs, config.ServerName)
+			verified = err == nil
+			return err
+		}
+	}
 	c.watchCertificateRequest(config)
 	c.Conn = tls.Client(c.socket, config)
 
 	err := c.Handshake()
-	trail.TLS = securityOf(c.ConnectionState(), err)
+	trail.TLS = securityOf(c.ConnectionState(), verified, err)
 	if err != nil {
 		return nil, c.explainHandshake(err, config.ServerName)
 	}
@@ -54,7 +63,7 @@ func (c *tlsConn) watchCertificateRequest(config *tls.Config) {
 }
 
 // securityOf returns what a handshake agreed on, even one that failed. It is nil if there was no agreement on a cipher.
-func securityOf(state tls.ConnectionState, handshakeErr error) *Security {
+func securityOf(state tls.ConnectionState, verified bool, handshakeErr error) *Security {
 	if state.CipherSuite == 0 {
 		return nil
 	}
@@ -63,7 +72,7 @@ func securityOf(state tls.ConnectionState, handshakeErr error) *Security {
 		Cipher:   state.CipherSuite,
 		ALPN:     state.NegotiatedProtocol,
 		Chain:    state.PeerCertificates,
-		Verified: len(state.VerifiedChains) > 0,
+		Verified: verified,
 	}
 	if unverified, ok := errors.AsType[*tls.CertificateVerificationError](handshakeErr); ok {
 		security.Chain = unverified.UnverifiedCertificates

@@ -6,9 +6,16 @@ import (
 	"crypto/x509"
 	"errors"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
+)
+
+const (
+	cipherHint  = "--ciphers turns on old suites, such as AES128-GCM-SHA256"
+	versionHint = "see --tls-version; versions below 1.2 need --proxy-command"
+	anyNameHint = "--tls-any-name verifies the chain alone"
 )
 
 // remoteAlert is the text of the alert with which the peer ended the connection, or "".
@@ -24,7 +31,9 @@ func (c *tlsConn) explainHandshake(err error, serverName string) error {
 		return err
 	}
 	if unverified, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return explainCertificate(unverified, serverName)
+		failure := explainCertificate(unverified, serverName)
+		failure.Hint += "; --tls-pin " + FingerprintOf(unverified.UnverifiedCertificates[0]).String() + " trusts just this certificate"
+		return failure
 	}
 	if rejection := c.explainRejection(err); rejection != nil {
 		return rejection
@@ -38,8 +47,10 @@ func (c *tlsConn) explainHandshake(err error, serverName string) error {
 	case hungUp(err) && c.certAsked:
 		return TLS.errorf("it may need one that it trusts, given with --cert and --key; see its log",
 			"the broker asked for a client certificate, and then closed the connection")
+	case strings.Contains(err.Error(), "unsupported protocol version"):
+		return TLS.errorf(versionHint, "the broker has no TLS version in common with ours")
 	case hungUp(err):
-		return TLS.errorf(plainHint, "the port closed during the handshake, as one that speaks plain text does")
+		return TLS.errorf(plainHint+"; a device may also hang up for want of a common cipher suite or TLS version, and "+cipherHint, "the port closed during the handshake, as one that speaks plain text does")
 	}
 
 	alert := remoteAlert(err)
@@ -47,13 +58,13 @@ func (c *tlsConn) explainHandshake(err error, serverName string) error {
 	case "":
 		return TLS.errorf("", "%s", strings.TrimPrefix(Cause(err), "tls: "))
 	case "protocol version not supported":
-		return TLS.errorf("see --tls-version", "the broker has no TLS version in common with ours")
+		return TLS.errorf(versionHint, "the broker has no TLS version in common with ours")
 	case "no application protocol":
 		return TLS.errorf("see --tls-alpn", "the broker does not know the ALPN protocol")
 	case "unrecognized name":
 		return TLS.errorf("see --tls-server-name", "the broker does not serve the name %q", serverName)
 	default:
-		return TLS.errorf("it may have no cipher in common with ours, or want a pre-shared key; see its log", "the broker ended the handshake: %s", alert)
+		return TLS.errorf("it may have no cipher suite or TLS version in common with ours, or want a pre-shared key; "+cipherHint, "the broker ended the handshake: %s", alert)
 	}
 }
 
@@ -82,15 +93,19 @@ func explainCertificate(e *tls.CertificateVerificationError, serverName string) 
 	_, noSystemRoots := errors.AsType[x509.SystemRootsError](e.Err)
 	names := Names(leaf)
 	switch {
+	case errors.Is(e.Err, errNotPinned):
+		return TLS.errorf("someone may be posing as the broker; if it has a new one", "the broker's certificate is not the one that --tls-pin names")
+	case unknown && slices.ContainsFunc(e.UnverifiedCertificates, isSignedWithSHA1):
+		return TLS.errorf("issue it again with SHA-256", "the broker's certificate chain has a SHA-1 signature, which can be forged and is not accepted")
 	case wrongName && len(names) == 0:
-		return TLS.errorf("issue it again with a subjectAltName, or use --insecure, which checks nothing",
-			"the broker's certificate has only a common name, %q, and no subject alternative name", leaf.Subject.CommonName)
+		return TLS.errorf("with --cafile, give that name with --tls-server-name; "+anyNameHint,
+			"the broker's certificate has only a common name, %q, and no subject alternative name for %s", leaf.Subject.CommonName, serverName)
 	case wrongName:
 		const shown = 10
 		if len(names) > shown {
 			names = append(names[:shown], "and more")
 		}
-		return TLS.errorf("connect by one of those names, or give it with --tls-server-name",
+		return TLS.errorf("connect by one of those names, or give it with --tls-server-name; "+anyNameHint,
 			"the broker's certificate is for %s, not for the host name %s", strings.Join(names, ", "), serverName)
 	case (unknown || noSystemRoots) && bytes.Equal(leaf.RawIssuer, leaf.RawSubject):
 		return TLS.errorf("give that certificate itself with --cafile", "the broker's certificate is self-signed, by an unknown authority, %q", leaf.Issuer)
@@ -99,6 +114,12 @@ func explainCertificate(e *tls.CertificateVerificationError, serverName string) 
 			"the broker's certificate is signed by an unknown authority, %q", e.UnverifiedCertificates[len(e.UnverifiedCertificates)-1].Issuer)
 	}
 	return TLS.errorf("mqtk inspect shows the chain", "the broker's certificate is not valid: %s", strings.TrimPrefix(e.Err.Error(), "x509: "))
+}
+
+// isSignedWithSHA1 passes over a root, whose own signature does not count.
+func isSignedWithSHA1(c *x509.Certificate) bool {
+	withSHA1 := []x509.SignatureAlgorithm{x509.SHA1WithRSA, x509.ECDSAWithSHA1, x509.DSAWithSHA1}
+	return slices.Contains(withSHA1, c.SignatureAlgorithm) && !bytes.Equal(c.RawIssuer, c.RawSubject)
 }
 
 // explainValidity is for a certificate of leaf's chain that is not valid at this time.

@@ -47,6 +47,7 @@ func (s *spool) add(m *packet.Message) (err error) {
 // each gives visit every message, which is valid only during the call.
 func (s *spool) each(visit func(*packet.Message) error) error {
 	packets := packet.NewReader(io.MultiReader(io.NewSectionReader(s.file, 0, s.written), bytes.NewReader(s.tail)), packet.V5)
+	packets.Tolerate = packet.TolerateAll
 	for {
 		p, err := packets.Read()
 		if errors.Is(err, io.EOF) {

@@ -31,6 +31,21 @@ func TestReqWaitsForWhatJqKeeps(t *testing.T) {
 	req.Succeeds().Stdout.Is("2\n")
 }
 
+func TestReqCollectsAnswersOnAFilter(t *testing.T) {
+	t.Parallel()
+	sh, proxy := e2e.ThroughProxy(t)
+	responder := sh.Mqtk("sub", "ask", "-C", "2").Subscribed(proxy)
+	enough := sh.Mqtk("req", "ask", "?", "-e", "res/+", "-C", "2", "-v").Start()
+	wanting := sh.Mqtk("req", "ask", "?", "-e", "res/#", "-C", "3").Start()
+	responder.Succeeds()
+	sh.Mqtk("pub", "-q", "1", "res/202", "a").Succeeds()
+	sh.Mqtk("pub", "-q", "1", "res/200", "b").Succeeds()
+	enough.Succeeds().Stdout.Is("res/202 a\nres/200 b\n")
+	wanting.Stdout.Await(`\Aa\nb\n\z`)
+	wanting.Signal(syscall.SIGTERM)
+	wanting.Exits(exit.ErrTerminated.Code)
+}
+
 func TestInspectFailsWhenTheBrokerDies(t *testing.T) {
 	t.Parallel()
 	for _, mode := range []string{"session", "broker"} {

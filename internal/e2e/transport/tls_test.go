@@ -74,7 +74,7 @@ func TestTransportErrorsExplain(t *testing.T) {
 		"unknown authority": {[]string{"-h", "mqtts://" + l.TLS}, `TLS: .*signed by an unknown authority, "CN=mqtk test root".*hint: .*--cafile`},
 		"wrong host name": {issuedTo(mqtttest.Subject{Hosts: []string{"a.test", "192.0.2.1"}}),
 			`TLS: .*is for a\.test, 192\.0\.2\.1, not for the host name 127\.0\.0\.1.*hint: .*--tls-server-name`},
-		"only a common name": {issuedTo(mqtttest.Subject{CommonName: "127.0.0.1"}), `TLS: .*only a common name, "127\.0\.0\.1".*hint: .*subjectAltName`},
+		"only a common name": {issuedTo(mqtttest.Subject{CommonName: "printer"}), `TLS: .*only a common name, "printer".*hint: .*--tls-any-name`},
 		"expired": {issuedTo(mqtttest.Subject{Hosts: []string{"127.0.0.1"}, From: time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC)}),
 			`TLS: the broker's certificate expired on 2020-02-01.*hint: renew it`},
 		"certificate required under 1.2": {trusting(only12), required},

@@ -47,10 +47,10 @@ func TestShortSoak(t *testing.T) {
 func TestShortSoakOnASlowLink(t *testing.T) {
 	mqtttest.Tool(t, "mosquitto")
 	if testing.Short() {
-		t.Skip("it takes a minute")
+		t.Skip("it takes over a minute")
 	}
 	t.Parallel()
-	o := options{messages: 1500, duration: 20 * time.Second, kills: 4, seed: 1, version: "5"}
+	o := options{messages: 2200, duration: 20 * time.Second, kills: 4, seed: 1, version: "5"}
 	o.link = mqtttest.Pace{RoundTrip: 300 * time.Millisecond, BytesASecond: 20_000}
 	if err := run(t.Context(), o, t.Output()); err != nil {
 		t.Fatal(err)

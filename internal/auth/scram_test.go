@@ -1,0 +1,67 @@
+package auth
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/xdg-go/scram"
+
+	"mqtk/internal/client"
+)
+
+// The values of the example in RFC 7677, section 3.
+const (
+	nonce     = "rOprNGfwEbeRWgbNEkqO"
+	nonces    = "r=" + nonce + "%hvYDpWUa2RaTCAfuxFIlj)hNlF$k0"
+	salted    = nonces + ",s=W22ZaJ0SNY7soEsUEjb6gQ==,i="
+	proof     = "c=biws," + nonces + ",p=dHzbZapWIk4jUhN+Ute9ytag9zjfMHgsqmmiz7AndVQ="
+	signature = "v=6rriTRBi23WpRR/wtup+mMhUZUn/dB5nLTJRsjl95G4="
+)
+
+func startExample(t *testing.T) client.Exchange {
+	t.Helper()
+	method := &scramMethod{hash: scram.SHA256, nonce: func() string { return nonce }}
+	exchange, first, err := method.Start("user", []byte("pencil"))
+	if err != nil || string(first) != "n,,n=user,r="+nonce {
+		t.Fatalf("got %q, %v", first, err)
+	}
+	return exchange
+}
+
+func wantError(t *testing.T, err error, want string) {
+	t.Helper()
+	if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+		t.Errorf("got the error %v, want %q", err, want)
+	}
+}
+
+func TestOnlyTheRightSignatureIsBelieved(t *testing.T) {
+	for given, want := range map[string]string{signature: "", "": "missing", "v=AAAA": "wrong", "e=other-error": "wrong"} {
+		exchange := startExample(t)
+		if got, err := exchange.Respond([]byte(salted + "4096")); err != nil || string(got) != proof {
+			t.Fatalf("got %q, %v", got, err)
+		}
+		wantError(t, exchange.Finish([]byte(given)), want)
+	}
+	wantError(t, startExample(t).Finish([]byte(signature)), "missing")
+}
+
+func TestBadChallenges(t *testing.T) {
+	for challenge, want := range map[string]string{
+		salted + "2000000000":                       "the limit is",
+		salted + "99999999999999999999999":          "the limit is",
+		salted + "1":                                "not valid",
+		"r=other,s=W22ZaJ0SNY7soEsUEjb6gQ==,i=4096": "not valid",
+		"": "not valid",
+	} {
+		_, err := startExample(t).Respond([]byte(challenge))
+		wantError(t, err, want)
+	}
+}
+
+func TestForbiddenPasswordIsNotQuoted(t *testing.T) {
+	_, _, err := ByName("SCRAM-SHA-512").Start("user", []byte("hush\x07"))
+	if err == nil || strings.Contains(err.Error(), "hush") {
+		t.Errorf("got %v", err)
+	}
+}
