@@ -15,6 +15,7 @@ import (
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/render"
 )
 
 // lockWait is how long pub waits its turn at a session.
@@ -34,6 +35,7 @@ type options struct {
 func Command(streams *output.Streams) *cli.Command {
 	o := options{sources: "-m TEXT, -f FILE, -s, -l, -n or --json"}
 	connection := connect.NewFlags().Sending(packet.PUBLISH)
+	var codecs render.Codecs
 	sessions := &connect.Sessions{LockWait: lockWait}
 	return &cli.Command{
 		Name:    "pub",
@@ -50,6 +52,7 @@ func Command(streams *output.Streams) *cli.Command {
 			{Title: "Message", Flags: append(o.messageFlags(),
 				&cli.Flag{Name: "retain", Short: "r", Set: cli.Switch(&o.message.Retain), Help: "have the broker keep it for later subscribers"})},
 			{Title: "Payload, from one of", Flags: append(o.input.singleFlags(), o.input.streamFlags()...)},
+			{Title: "Format", Flags: append([]*cli.Flag{codecs.EncodeFlag()}, codecs.SchemaFlags()...)},
 			{Title: "Pace", Flags: append(o.input.flags(), o.timeoutFlag())},
 			sessions.Group(&cli.Flag{Name: "queue", Set: cli.Switch(&o.queue), Help: "exit 0 once the messages are on disk, even if the broker is away"}),
 		}, connection.Groups()...),
@@ -60,6 +63,12 @@ func Command(streams *output.Streams) *cli.Command {
 			if err := o.checkStorage(sessions.Name, streams); err != nil {
 				return err
 			}
+
+			if err := codecs.Load(streams); err != nil {
+				return err
+			}
+			o.input.encoders = codecs.Encoders()
+			connect.WarnOfQuotes(streams, string(o.message.Topic))
 
 			ctx, stop := cli.WithTimeLimit(ctx, o.timeout)
 			defer stop(nil)

@@ -12,6 +12,8 @@ import (
 	"mqtk/internal/output"
 	"mqtk/internal/pace"
 	"mqtk/internal/packet"
+	"mqtk/internal/render/codec"
+	"mqtk/internal/textfile"
 )
 
 type source int
@@ -35,6 +37,7 @@ type input struct {
 	verbatim  bool
 	maxPacket int
 	qosChosen bool
+	encoders  codec.Chains
 	timing
 }
 
@@ -110,6 +113,9 @@ func (in *input) open(ctx context.Context, m packet.Message, streams *output.Str
 		return nil, context.Cause(ctx)
 	case err := <-read:
 		if err == nil {
+			err = in.encode(&m)
+		}
+		if err == nil {
 			err = in.checkSize(&m)
 		}
 		return func(ctx context.Context, to outlet) error { return in.repeatedly(ctx, &m, to) }, err
@@ -162,6 +168,25 @@ func (in *input) readAll(name string, from io.Reader, expected int) ([]byte, err
 		return nil, exit.Unreadable(name, err)
 	}
 	return payload.Bytes(), nil
+}
+
+// encode applies --encode. An empty payload stays empty, since that clears a retained message.
+func (in *input) encode(m *packet.Message) error {
+	chain := in.encoders.For(m.Topic)
+	if chain == nil || len(m.Payload) == 0 {
+		return nil
+	}
+	var err error
+	if chain.TakesText() && !in.isStream() { // a file may be UTF-16, or start with a byte-order mark
+		m.Payload, err = textfile.Decode(m.Payload)
+	}
+	if err == nil {
+		m.Payload, err = chain.Encode(m)
+	}
+	if err != nil {
+		return exit.Usage.Errorf("cannot encode the message: %s", err.Error())
+	}
+	return nil
 }
 
 func (in *input) checkSize(m *packet.Message) error {

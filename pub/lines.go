@@ -14,7 +14,16 @@ import (
 	"mqtk/internal/textfile"
 )
 
-// stream publishes each line of stdin, as -l and --json do.
+// reader gives the messages of a stream one by one.
+type reader interface {
+	// next returns the text of one message, or [io.EOF].
+	next() ([]byte, error)
+	parse(text []byte) (*jsonl.Line, error)
+	// line is where the last text, or the fault in reading it, starts.
+	line() int
+}
+
+// stream publishes what is on stdin, as -l and --json do.
 func (in *input) stream(ctx context.Context, m packet.Message, streams *output.Streams, to outlet) error {
 	var sendErr error
 	lines := textfile.NewLines(streams.In, textfile.LineOptions{
@@ -26,42 +35,27 @@ func (in *input) stream(ctx context.Context, m packet.Message, streams *output.S
 			return sendErr
 		},
 	})
-	plain := jsonl.Line{Message: m}
-	parse := func(line []byte) (*jsonl.Line, error) {
-		plain.Payload = line
-		return &plain, nil
-	}
+	var from reader = &plainLines{input: in, lines: lines, streams: streams, defaults: m}
 	if in.source == fromJSON {
-		parse = newJSONParser(in, m, lines, streams).parse
+		from = newJSONParser(in, m, lines, streams)
 	}
 
 	for ctx.Err() == nil {
-		line, err := lines.Next()
-		switch fault, _ := errors.AsType[*textfile.Error](err); {
+		text, err := from.next()
+		switch {
 		case sendErr != nil: // first, since a lost connection is an io.EOF too
 			return sendErr
-		case errors.Is(err, io.EOF):
-			return nil
-		case fault != nil && fault.TooLong:
-			return onLine(lines, in.tooLarge())
 		case err != nil:
-			return exit.Usage.Errorf("cannot read line %d: %w", lines.Number(), err)
+			return in.explainEnd(err, from.line())
 		}
 
-		message, err := parse(line)
-		if message == nil && err == nil {
-			continue
-		}
+		message, err := from.parse(text)
 		if err == nil {
-			err = in.checkSize(&message.Message)
+			err = in.check(message)
 		}
 		if err != nil {
-			return onLine(lines, err)
+			return jsonl.WithLine(err, text, from.line())
 		}
-		if in.Speed > 0 && message.Time.IsZero() {
-			return onLine(lines, exit.Usage.Errorf("--replay needs a time in each line").WithHint("record with mqtk sub --json, or use --rate"))
-		}
-
 		if err := in.Await(ctx, to, message.Time); err != nil {
 			return err
 		}
@@ -72,70 +66,47 @@ func (in *input) stream(ctx context.Context, m packet.Message, streams *output.S
 	return context.Cause(ctx)
 }
 
-func onLine(lines *textfile.Lines, err error) error {
-	return fmt.Errorf("line %d: %w", lines.Number(), err)
+// explainEnd returns nil at the end of the input.
+func (in *input) explainEnd(err error, line int) error {
+	switch fault, _ := errors.AsType[*textfile.Error](err); {
+	case errors.Is(err, io.EOF):
+		return nil
+	case fault != nil && fault.TooLong, errors.Is(err, jsonl.ErrTooLong):
+		return fmt.Errorf("line %d: %w", line, in.tooLarge())
+	}
+	return exit.Usage.Errorf("cannot read line %d: %w", line, err)
 }
 
-// jsonParser reads the lines of --json. The flags give what a line leaves out.
-type jsonParser struct {
-	input   *input
-	lines   *textfile.Lines
-	streams *output.Streams
-	decoder jsonl.Decoder
-
-	unknown              string // the latest field that the decoder did not know
-	saidUnknown, saidQoS bool
-	props                packet.Properties // reused for each line
+func (in *input) check(message *jsonl.Line) error {
+	if in.Speed > 0 && message.Time.IsZero() {
+		return exit.Usage.Errorf("--replay needs a time in each line").WithHint("record with mqtk sub --json, or use --rate")
+	}
+	return in.checkSize(&message.Message)
 }
 
-func newJSONParser(in *input, defaults packet.Message, lines *textfile.Lines, streams *output.Streams) *jsonParser {
-	p := &jsonParser{input: in, lines: lines, streams: streams}
-	p.decoder = jsonl.Decoder{Defaults: defaults, Unknown: func(key string) { p.unknown = key }}
-	return p
+// plainLines is -l.
+type plainLines struct {
+	input    *input
+	lines    *textfile.Lines
+	streams  *output.Streams
+	defaults packet.Message
+	message  jsonl.Line
 }
 
-// parse returns nil for a blank line.
-func (p *jsonParser) parse(line []byte) (*jsonl.Line, error) {
-	if len(bytes.TrimSpace(line)) == 0 {
-		return nil, nil
-	}
-	r, err := p.decoder.Decode(line)
-	if err != nil {
-		return nil, exit.Usage.Errorf("%w", err).WithHint(`--json reads lines like {"topic":"a/b","payload":"text"}; -l sends each line as it is`)
-	}
-	if p.unknown != "" && !p.saidUnknown {
-		p.saidUnknown = true
-		p.streams.Warn(fmt.Sprintf("line %d: ignoring the field %q, and any other that is unknown", p.lines.Number(), p.unknown),
-			"the fields are topic, payload, encoding, qos, retain, properties and time")
-	}
-	if err := p.checkQoS(r.QoS); err != nil {
-		return nil, err
-	}
-	r.Props = p.withDefaults(r.Props)
-	return r, nil
-}
+func (p *plainLines) next() ([]byte, error) { return p.lines.Next() }
 
-func (p *jsonParser) checkQoS(qos byte) error {
-	if qos == 0 && p.input.checkQoS0 != nil {
-		if err := p.input.checkQoS0(); err != nil {
-			return err
+func (p *plainLines) line() int { return p.lines.Number() }
+
+func (p *plainLines) parse(text []byte) (*jsonl.Line, error) {
+	if p.message.Topic == nil { // the first line, which in a file of such lines is all of it
+		p.message.Message = p.defaults
+		if !p.input.verbatim && bytes.IndexByte(text, '\r') >= 0 {
+			p.streams.Warn("the first line has a carriage return inside it, which does not end a message", `if the lines end in CR alone, pipe them through tr '\r' '\n'`)
 		}
 	}
-	if chosen := p.decoder.Defaults.QoS; p.input.qosChosen && qos < chosen && !p.saidQoS {
-		p.saidQoS = true
-		p.streams.Warn(fmt.Sprintf("line %d names QoS %d, which wins over -q %d", p.lines.Number(), qos, chosen),
-			"to have -q apply to every line, pipe through jq -c 'del(.qos)'")
+	p.message.Payload = text
+	if p.input.encoders == nil {
+		return &p.message, nil
 	}
-	return nil
-}
-
-// withDefaults adds the properties of -D that the line does not name.
-func (p *jsonParser) withDefaults(own packet.Properties) packet.Properties {
-	p.props = append(p.props[:0], own...)
-	for property := range p.decoder.Defaults.Props.All() {
-		if _, named := own.Find(property.ID); !named {
-			p.props = p.props.With(property)
-		}
-	}
-	return p.props
+	return &p.message, p.input.encode(&p.message.Message)
 }

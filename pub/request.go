@@ -56,12 +56,16 @@ func RequestCommand(streams *output.Streams) *cli.Command {
 				r.timeoutFlag(),
 			}, rare(r.subscribing.Flags()))},
 			{Title: "Payload, from one of", Flags: r.input.singleFlags()},
+			{Title: "Format", Flags: []*cli.Flag{r.formats.EncodeFlag()}},
 			{Title: "Output", Flags: append(r.formats.Flags(), &cli.Flag{Name: "latency", Set: cli.Switch(&r.latency), Rare: true, Help: "also print the time of the round trip"})},
 		}, connection.Groups()),
 		Run: func(ctx context.Context, call *cli.Call) (err error) {
+			r.formats.MaxPacket = connection.MaxPacket()
 			if err := cmp.Or(r.takeArguments(call), r.formats.Check(streams)); err != nil {
 				return err
 			}
+			r.input.encoders = r.formats.Encoders()
+			connect.WarnOfQuotes(streams, string(r.message.Topic))
 			r.client, err = connection.Options(call, streams, 0)
 			if err != nil {
 				return err

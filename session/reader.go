@@ -3,11 +3,14 @@ package session
 import (
 	"bytes"
 	"cmp"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"mqtk/internal/exit"
@@ -42,7 +45,7 @@ func (r *exportReader) explain(err error) error {
 		err = errors.New("it is cut short")
 	case mistyped != nil:
 		field := strings.TrimPrefix(strings.TrimPrefix(mistyped.Field, "lists."), "identity.")
-		err = fmt.Errorf("%s cannot be the %s", cmp.Or(field, flowKey), mistyped.Value)
+		err = fmt.Errorf("%s cannot be the %s", cmp.Or(field, flowKey), strings.NewReplacer("bool", "value true or false", "array", "list").Replace(mistyped.Value))
 	}
 	return exit.Usage.Errorf("cannot import %s: %s", r.source, strings.ReplaceAll(err.Error(), "json: ", "")).
 		WithHint("nothing was changed; it reads what mqtk session export writes")
@@ -99,12 +102,28 @@ func (r *exportReader) readFields() error {
 		if err := r.json.Decode(&value); err != nil {
 			return fmt.Errorf("in %q: %w", key, err)
 		}
+		if key == "created" || key == "last_seen" || key == "history" {
+			value = regexp.MustCompile(`("\d{4}-\d\d-\d\d) `).ReplaceAll(value, []byte("${1}T"))
+		}
 		member := append(append(jsonl.AppendString([]byte{'{'}, []byte(key)), ':'), value...)
 		if err := decodeStrictly(append(member, '}'), &r.document); err != nil {
-			return err
+			return inWords(key, err)
 		}
 	}
 	return r.expect('}', "it is not a JSON object")
+}
+
+// inWords replaces the errors in which Go speaks of its own types and layouts.
+func inWords(key string, err error) error {
+	_, badTime := errors.AsType[*time.ParseError](err)
+	_, badBase64 := errors.AsType[base64.CorruptInputError](err)
+	switch {
+	case badTime, strings.HasPrefix(err.Error(), "Time.UnmarshalJSON"):
+		return fmt.Errorf(`a time in %q must be like "2026-03-01T09:30:00Z"`, key)
+	case badBase64:
+		return fmt.Errorf("a value in %q must be base64", key)
+	}
+	return err
 }
 
 func decodeStrictly[T any](text []byte, into *T) error {

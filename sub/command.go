@@ -68,6 +68,7 @@ func Command(streams *output.Streams) *cli.Command {
 			if err := o.takeArguments(call); err != nil {
 				return err
 			}
+			o.formats.MaxPacket = connection.MaxPacket()
 			if err := o.check(streams); err != nil {
 				return err
 			}
@@ -93,6 +94,7 @@ func Command(streams *output.Streams) *cli.Command {
 }
 
 func (o *options) groups() []cli.Group {
+	until, changes := o.formats.StreamFlags()
 	return []cli.Group{
 		{Title: "Subscriptions", Flags: slices.Concat([]*cli.Flag{
 			{Name: "topic", Short: "t", Arg: "FILTER", Set: addFilter(&o.filters), Repeats: true, Setting: true, Help: "a topic or filter; may be repeated"},
@@ -106,12 +108,13 @@ func (o *options) groups() []cli.Group {
 		})},
 		{Title: "When to stop", Flags: []*cli.Flag{
 			{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&o.count, 1, math.MaxInt64), Help: "after N messages; the rest stay with the broker"},
+			until,
 			{Name: "idle", Arg: "D", Set: cli.PositiveDuration(&o.idle), Help: "when no message has come for this long"},
 			{Name: "timeout", Short: "W", Arg: "SECS", Set: cli.PositiveDuration(&o.timeout), Help: "this long after starting, with exit code 27"},
 			{Name: "subscribe-only", Short: "E", Set: cli.Switch(&o.subscribeOnly), Help: "once subscribed, taking no message"},
 			{Name: "retained-only", Set: cli.Switch(&o.retainedOnly), Rare: true, Help: "stop at the first message that is not a retained one"},
 		}},
-		{Title: "Output", Flags: append(o.formats.Flags(),
+		{Title: "Output", Flags: append(o.formats.Flags(), changes,
 			&cli.Flag{Name: "output", Arg: "FILE", Set: cli.NotEmpty(&o.file), Help: "append to this file, and sync it before acknowledging"},
 			&cli.Flag{Name: "exec", Arg: "COMMAND", Set: cli.NotEmpty(&o.command),
 				Help: "run this for each message, with the payload on stdin and MQTK_TOPIC set; acknowledge only on exit 0"},
@@ -157,6 +160,7 @@ func (o *options) takeArguments(call *cli.Call) error {
 // check checks the flags against each other.
 func (o *options) check(streams *output.Streams) error {
 	for _, filter := range o.filters {
+		connect.WarnOfQuotes(streams, filter)
 		if slices.Contains(o.unsubscribe, filter) {
 			return exit.Usage.Errorf("%q is both subscribed to and unsubscribed from", filter)
 		}

@@ -26,7 +26,8 @@ type progress struct {
 	mu sync.Mutex
 	activity
 	lastBatch time.Time // or else the start
-	enough    bool      // the handler wants no more messages
+	heard     bool
+	enough    bool // the handler wants no more messages
 }
 
 // activity is what --idle goes by.
@@ -45,6 +46,14 @@ func (p *progress) startBatch() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.inBatch = true
+	p.heard = true
+}
+
+// isUnheard reports subscriptions that are in place, and have never brought a message.
+func (p *progress) isUnheard() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.subscribed && !p.heard
 }
 
 func (p *progress) endBatch(enough bool) {

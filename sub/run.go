@@ -5,6 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
+	"time"
 
 	"mqtk/internal/cli"
 	"mqtk/internal/client"
@@ -13,11 +16,13 @@ import (
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/store"
+	"mqtk/internal/topic"
 )
 
 // subscriber is one run of sub.
 type subscriber struct {
 	*options
+	streams     *output.Streams
 	narrator    *explain.Narrator
 	session     *store.Session // may be nil
 	stop        context.CancelCauseFunc
@@ -30,7 +35,7 @@ func run(signals context.Context, o *options, streams *output.Streams, narrator 
 	ctx, stop := cli.WithTimeLimit(signals, o.timeout)
 	defer stop(nil)
 	streams.LimitTime(o.timeout)
-	s := &subscriber{options: o, narrator: narrator, stop: stop, progress: newProgress(o, stop), remover: newRemover()}
+	s := &subscriber{options: o, streams: streams, narrator: narrator, stop: stop, progress: newProgress(o, stop), remover: newRemover()}
 	if stored != nil {
 		s.session = stored.Session
 	}
@@ -69,6 +74,9 @@ func (s *subscriber) receive(ctx, signals context.Context) error {
 	if s.idle > 0 {
 		go func() { s.stop(s.progress.awaitIdle(ctx, c)) }()
 	}
+	if s.streams.Err.Terminal && s.streams.Out.Terminal && !s.subscribeOnly {
+		go s.hintAtSilence(ctx)
+	}
 	if s.removeRetained {
 		s.remover.start(ctx, s.stop, c, s.session)
 	}
@@ -83,6 +91,23 @@ func (s *subscriber) receive(ctx, signals context.Context) error {
 		return s.narrator.Failure(fmt.Errorf("%w; %s unconfirmed", removalErr, output.Count(unconfirmed, "removal")))
 	}
 	return s.ending(cmp.Or(closeErr, removalErr, context.Cause(ctx)))
+}
+
+// hintAtSilence mentions, once, that a filter without a wildcard does not cover what is below it.
+func (s *subscriber) hintAtSilence(ctx context.Context) {
+	const silence = 5 * time.Second
+	i := slices.IndexFunc(s.filters, func(filter string) bool { return !topic.HasWildcard(filter) })
+	if i < 0 {
+		return
+	}
+	select {
+	case <-time.After(silence):
+	case <-ctx.Done():
+		return
+	}
+	if s.progress.isUnheard() {
+		s.streams.Note(fmt.Sprintf("nothing has come yet; %q is one topic, and '%s/#' would also match all below it", s.filters[i], strings.TrimSuffix(s.filters[i], "/")))
+	}
 }
 
 // awaitEnd returns once the destination takes no more messages.

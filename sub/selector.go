@@ -70,10 +70,8 @@ func (s *selector) write(m *packet.Publish) (full bool, err error) {
 
 // hides reports a message that is acknowledged, but neither written nor counted.
 func (s *selector) hides(m *packet.Publish) bool {
-	for _, filter := range s.hidden {
-		if topic.Match(filter, m.Topic) {
-			return true
-		}
+	if topic.MatchAny(s.hidden, m.Topic) {
+		return true
 	}
 	// The broker sends each removal back, in this run or the next, and that is no job.
 	isRemoval := s.removeRetained && s.command != "" && len(m.Payload) == 0
@@ -91,5 +89,5 @@ func (s *selector) Flush() error {
 }
 
 func (s *selector) hasEnough() bool {
-	return s.subscribeOnly || s.live || s.count > 0 && s.taken == s.count
+	return s.subscribeOnly || s.live || s.next.renderer.Reached() || s.count > 0 && s.taken == s.count
 }

@@ -20,6 +20,8 @@ var layers = [][]string{
 	{"internal/cli"},
 	{"internal/explain", "internal/store", "internal/render/template", "internal/render/jq", "internal/topictree", "internal/certs", "internal/yamlfile"},
 	{"internal/output", "internal/render/codec"},
+	{"internal/render/codec/sparkplug", "internal/render/codec/avro"},
+	{"internal/render/codec/protobuf"},
 	{"internal/render/jsonl", "internal/textfile", "internal/exit", "internal/spelling", "internal/auth", "internal/broker"},
 	{"internal/client"},
 	{"internal/state", "internal/transport"},

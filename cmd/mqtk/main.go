@@ -25,6 +25,7 @@ func main() {
 	streams := output.System()
 	ctx := untilSignal()
 	err := cli.Run(ctx, rootFor(os.Args[1:], streams), os.Args[1:], streams)
+	streams.SayCounts()
 	if err == nil {
 		streams.Drain(ctx)
 		return

@@ -52,6 +52,7 @@ func Command(streams *output.Streams) *cli.Command {
 		},
 		Groups: slices.Concat([]cli.Group{{Title: "Flags", Flags: flags}}, connection.Groups()),
 		Run: func(ctx context.Context, call *cli.Call) (err error) {
+			o.payloads.MaxPacket = connection.MaxPacket()
 			if err := o.payloads.Check(streams); err != nil {
 				return err
 			}

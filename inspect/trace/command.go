@@ -67,6 +67,7 @@ func Command(streams *output.Streams) *cli.Command {
 			if !call.Has("listen") {
 				return exit.Usage.Errorf("no port to listen on").WithHint("add --listen 1884, and point the client at that port")
 			}
+			o.payloads.MaxPacket = connection.MaxPacket()
 			if err := o.payloads.Check(streams); err != nil {
 				return err
 			}

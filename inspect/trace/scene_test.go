@@ -45,6 +45,9 @@ func (s *scene) printTo(out output.Stream, flags ...string) {
 			}
 		}
 	}
+	if err := payloads.Check(&output.Streams{Quiet: true}); err != nil {
+		s.t.Fatal(err)
+	}
 
 	asText := newPrinter(s.t.Context(), out, &options{payloads: payloads})
 	asJSON := newPrinter(s.t.Context(), out, &options{payloads: payloads, json: true})

@@ -7,6 +7,7 @@ import (
 
 	"mqtk/internal/cli"
 	"mqtk/internal/exit"
+	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/topic"
 )
@@ -20,6 +21,13 @@ func TopicName(target *[]byte) func(string) error {
 			return exit.Usage.Errorf("%w", err).WithHint("name one topic; + and # are for mqtk sub")
 		}
 		return err
+	}
+}
+
+// WarnOfQuotes spots a topic or filter in single quotes, which cmd.exe does not take off.
+func WarnOfQuotes(streams *output.Streams, name string) {
+	if len(name) >= 2 && name[0] == '\'' && name[len(name)-1] == '\'' {
+		streams.Warn(fmt.Sprintf("the single quotes are part of the topic %q", name), "cmd.exe keeps them; use double quotes there")
 	}
 }
 

@@ -23,6 +23,9 @@ var refusedForThrowaway = []string{"disable-clean-session", "session-expiry", "w
 // NewThrowaway returns the defaults.
 func NewThrowaway() Throwaway { return throwawayOf(NewFlags()) }
 
+// MaxPacket is the value of --max-packet.
+func (t Throwaway) MaxPacket() int { return t.flags.MaxPacket() }
+
 // Twin is [Flags.Twin] for a second throwaway connection.
 func (t Throwaway) Twin(name string) Throwaway { return throwawayOf(t.flags.Twin(name)) }
 

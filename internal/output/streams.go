@@ -35,6 +35,7 @@ type Streams struct {
 	errLines sync.Mutex
 	backlog  *backlog // behind Err, for the streams of the process
 	deadline time.Time
+	counted  countedWarnings
 }
 
 // System returns the streams of the process.

@@ -7,25 +7,18 @@ import (
 
 // decoding is the first step of the pipeline. What it returns is valid until its next call.
 type decoding struct {
-	decoder codec.Decoder // nil without --decode
+	chains  codec.Chains
 	decoded packet.Publish
 }
 
-// decoding makes a new decoder, so that no two pipelines share what one has learnt.
-func (o *Options) decoding() decoding {
-	if o.newDecoder == nil {
-		return decoding{}
-	}
-	return decoding{decoder: o.newDecoder()}
-}
-
 // message returns m with its payload decoded, or else m itself.
-// An empty payload clears a retained message, and so stays empty.
+// An empty payload clears a retained message, and so stays empty unless its format gives it a meaning.
 func (d *decoding) message(m *packet.Message) (*packet.Message, error) {
-	if d.decoder == nil || len(m.Payload) == 0 {
+	chain := d.chains.For(m.Topic)
+	if chain == nil || len(m.Payload) == 0 && !chain.TakesEmpty() {
 		return m, nil
 	}
-	payload, err := d.decoder.Decode(d.decoded.Payload[:0], m)
+	payload, err := chain.Decode(m)
 	if err != nil {
 		return m, err
 	}

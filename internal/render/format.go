@@ -88,8 +88,12 @@ func (r *Renderer) appendJSON(dst []byte, at time.Time, p *packet.Publish, encod
 	dst = r.appendObject(dst, at, p, encoding)
 
 	// The object ends with the payload. If those bytes differ, embedding has changed them.
-	if r.options.Exact && encoding == jsonl.Auto && !bytes.HasSuffix(dst[start:len(dst)-len("}")], p.Payload) {
+	if (r.options.Exact || r.undecoded) && encoding == jsonl.Auto && !bytes.HasSuffix(dst[start:len(dst)-len("}")], p.Payload) {
 		dst = r.appendObject(dst[:start], at, p, jsonl.Text)
+	}
+	if r.style != (jsonl.Style{}) {
+		r.scratch = append(r.scratch[:0], dst[start:]...)
+		dst = r.style.Append(dst[:start], r.scratch)
 	}
 	return append(dst, '\n')
 }
@@ -111,7 +115,7 @@ func (r *Renderer) templateFormat() format {
 		NoNewline: r.options.NoNewline,
 		Warn: func(topic string, err error) {
 			r.spoiled++
-			r.warn("-F", []byte(topic), err)
+			r.warn("-F", &packet.Message{Topic: []byte(topic)}, err)
 		},
 	})
 	return func(dst []byte, at time.Time, p *packet.Publish, encoding jsonl.Encoding) []byte {

@@ -10,16 +10,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/render/codec"
 	"mqtk/internal/render/jq"
 	"mqtk/internal/render/jsonl"
 )
 
 var (
-	// ErrNoResult is a message that --jq has dropped.
+	// ErrNoResult is a message that --jq or --changes has dropped.
 	ErrNoResult = errors.New("--jq gave no result")
 	// ErrStopped is a message on which --jq was still at work when the context ended.
 	ErrStopped = errors.New("--jq was stopped")
@@ -36,21 +39,33 @@ type Renderer struct {
 	streams *output.Streams
 
 	decoding decoding
-	jq       *jq.Runner // nil without --jq
+	jq       *jq.Runner  // nil without --jq
+	until    *jq.Runner  // nil without --until
+	last     *lastValues // nil without --changes
+	style    jsonl.Style
 	format   format     // used without --jq
 	row      *rowFitter // nil unless each message keeps to a row of a terminal
 
-	encoder jsonl.Encoder
-	scratch []byte
-	spoiled int
+	encoder   jsonl.Encoder
+	scratch   []byte
+	spoiled   int
+	undecoded bool // the current payload
+	reached   bool
+	kinds     []string // of the warnings so far
 }
 
 // Renderer returns the pipeline for text that goes to out. Its warnings go to streams.
 func (o *Options) Renderer(ctx context.Context, out output.Stream, streams *output.Streams) *Renderer {
-	r := &Renderer{options: *o, ctx: ctx, out: out, streams: streams, decoding: o.decoding()}
+	r := &Renderer{options: *o, ctx: ctx, out: out, streams: streams, decoding: o.decoding(), style: o.style(out)}
 	r.format = r.chooseFormat()
 	if o.jq != nil {
-		r.jq = o.jq.Runner(ctx, jq.Options{Raw: o.raw, Terminal: out.Terminal, End: '\n'})
+		r.jq = o.jq.Runner(ctx, jq.Options{Raw: o.raw, Terminal: out.Terminal, End: '\n', Style: r.style})
+	}
+	if o.until != nil {
+		r.until = o.until.Runner(ctx, jq.Options{End: '\n'})
+	}
+	if o.changes {
+		r.last = newLastValues()
 	}
 	if o.OneRow && out.Live {
 		r.row = &rowFitter{out: out}
@@ -63,9 +78,16 @@ func (o *Options) Renderer(ctx context.Context, out output.Stream, streams *outp
 func (r *Renderer) Append(dst []byte, at time.Time, p *packet.Publish) ([]byte, error) {
 	encoding := r.options.payload
 	p, err := r.decoding.publish(p)
+	r.undecoded = err != nil
 	if err != nil {
-		r.warn("--decode", p.Topic, fmt.Errorf("%w; it is given as base64", err))
-		encoding = jsonl.Base64
+		if r.decoding.chains.For(p.Topic).FailsToBase64() {
+			err = fmt.Errorf("%w; it is given as base64", err)
+			encoding = jsonl.Base64
+		}
+		r.warn("--decode", &p.Message, err)
+	}
+	if r.until != nil {
+		r.reached = r.meetsUntil(at, p, encoding)
 	}
 
 	start := len(dst)
@@ -77,6 +99,16 @@ func (r *Renderer) Append(dst []byte, at time.Time, p *packet.Publish) ([]byte, 
 		}
 	} else {
 		dst = r.format(dst, at, p, encoding)
+	}
+
+	if r.last != nil {
+		value := p.Payload
+		if r.jq != nil {
+			value = dst[start:]
+		}
+		if !r.last.differs(p.Topic, value) {
+			return dst[:start], ErrNoResult
+		}
 	}
 
 	if r.row != nil {
@@ -99,7 +131,7 @@ func withRoomFor(dst, payload []byte) []byte {
 // that the caller can write a large one without a copy. ok is false for any other.
 func (r *Renderer) Frame(p *packet.Publish) (before, after []byte, ok bool) {
 	o := &r.options
-	changed := o.template != nil || o.JSON || o.jq != nil || o.newDecoder != nil || o.payload == jsonl.Base64
+	changed := o.template != nil || o.JSON || o.jq != nil || len(o.decode) > 0 || r.Selects() || o.payload == jsonl.Base64
 	if changed || r.out.Terminal || r.row != nil || len(p.Payload) == 0 {
 		return nil, nil, false
 	}
@@ -117,13 +149,31 @@ func (r *Renderer) Frame(p *packet.Publish) (before, after []byte, ok bool) {
 func (r *Renderer) Decode(m *packet.Message) *packet.Message {
 	decoded, err := r.decoding.message(m)
 	if err != nil {
-		r.warn("--decode", m.Topic, err)
+		r.warn("--decode", m, err)
 	}
 	return decoded
 }
 
-// Selects reports --jq, which may drop a message.
-func (r *Renderer) Selects() bool { return r.options.Selects() }
+// Selects reports --jq, --changes or --until, which must see every message.
+func (r *Renderer) Selects() bool { return r.jq != nil || r.last != nil || r.until != nil }
+
+// Reached reports that --until is true for the last message, whether or not that was dropped.
+func (r *Renderer) Reached() bool { return r.reached }
+
+// meetsUntil takes anything but false and null for true, as jq does.
+func (r *Renderer) meetsUntil(at time.Time, p *packet.Publish, encoding jsonl.Encoding) bool {
+	var err error
+	r.scratch, err = r.until.Append(r.scratch[:0], at, &p.Message, encoding)
+	if err != nil {
+		r.warn("--until", &p.Message, err)
+	}
+	for result := range bytes.Lines(r.scratch) {
+		if result[0] != 'f' && result[0] != 'n' {
+			return true
+		}
+	}
+	return false
+}
 
 // Spoiled counts the times that -F could not show a payload.
 func (r *Renderer) Spoiled() int { return r.spoiled }
@@ -133,7 +183,7 @@ func (r *Renderer) appendResults(dst []byte, at time.Time, p *packet.Publish, en
 	start := len(dst)
 	dst, err := r.jq.Append(dst, at, &p.Message, encoding)
 	if err != nil {
-		r.warn("--jq", p.Topic, err)
+		r.warn("--jq", &p.Message, err)
 	}
 	if r.options.NoNewline {
 		dst = trimNewline(dst, start)
@@ -153,8 +203,29 @@ func trimNewline(dst []byte, start int) []byte {
 	return dst[:start+len(bytes.TrimSuffix(dst[start:], []byte{'\n'}))]
 }
 
-func (r *Renderer) warn(flag string, topic []byte, err error) {
-	r.streams.Warn(Failure(flag, topic, err), "")
+// warn counts failures by their flag and the start of their words, before any detail of the message.
+func (r *Renderer) warn(flag string, m *packet.Message, err error) {
+	const mostKinds = 8
+	words := err.Error()
+	kind := flag + words[:strings.IndexAny(words+"(", `("0123456789`)]
+	hint := ""
+	switch {
+	case slices.Contains(r.kinds, kind):
+	case len(r.kinds) == mostKinds:
+		kind = flag
+	default:
+		r.kinds = append(r.kinds, kind)
+		hint = DecodeHint(m)
+	}
+	r.streams.WarnCounted(kind, Failure(flag, m.Topic, err), hint)
+}
+
+// DecodeHint names the --decode that would make JSON of a payload, or returns "".
+func DecodeHint(m *packet.Message) string {
+	if step := codec.Suggest(m); step != "" {
+		return "try --decode " + step
+	}
+	return ""
 }
 
 // Failure says that the step with the given flag could not handle a message.

@@ -3,7 +3,6 @@ package render
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strconv"
 	"strings"
 	"testing"
@@ -11,7 +10,6 @@ import (
 
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
-	"mqtk/internal/render/codec"
 )
 
 var (
@@ -43,6 +41,9 @@ func withFlags(t *testing.T, flags ...string) *Options {
 		if err := setters[name](value); err != nil {
 			t.Fatalf("%s: %v", flag, err)
 		}
+	}
+	if err := o.Check(&output.Streams{Quiet: true}); err != nil {
+		t.Fatal(err)
 	}
 	return o
 }
@@ -105,55 +106,50 @@ func TestDecodingKeepsThePacketID(t *testing.T) {
 	}
 }
 
-// namingDecoder needs the topic and a memory. A payload on DEVICE/birth is the
-// name of a metric, and a payload on DEVICE/data is a value of that metric.
-type namingDecoder struct{ metrics map[string]string }
-
-func (d *namingDecoder) Decode(dst []byte, m *packet.Message) ([]byte, error) {
-	device, kind, _ := strings.Cut(string(m.Topic), "/")
-	if kind == "birth" {
-		d.metrics[device] = string(m.Payload)
-		return strconv.AppendQuote(dst, "born"), nil
-	}
-	metric, known := d.metrics[device]
-	if !known {
-		return dst, errors.New("no birth was seen")
-	}
-	return fmt.Appendf(dst, "{%q:%s}", metric, m.Payload), nil
-}
-
-func withNamingDecoder(o *Options) *Options {
-	o.newDecoder = func() codec.Decoder { return &namingDecoder{metrics: map[string]string{}} }
-	return o
-}
+// A Sparkplug birth that gives the alias 1 the name t and the type Int16, and data for that alias.
+const (
+	birth = "\x12\x07\x0a\x01t\x10\x01\x20\x02"
+	data  = "\x12\x06\x10\x01\x50\xfb\xff\x03"
+)
 
 func TestDecoderSeesTheTopicAndKeepsState(t *testing.T) {
 	t.Parallel()
-	o := withNamingDecoder(&Options{})
-
-	got, warnings := show(t, o, pipe, publish("a/birth", "temp"), publish("b/birth", "bar"), publish("a/data", "21"), publish("b/data", "6"))
-	if want := "\"born\"\n\"born\"\n{\"temp\":21}\n{\"bar\":6}\n"; got != want || warnings != "" {
-		t.Errorf("got %q and the warnings %q, want %q", got, warnings, want)
+	o := withFlags(t, "decode=sparkplug", "jq=.payload.metrics[0] | [.name, .value]")
+	got, _ := show(t, o, pipe, publish("spBv1.0/g/NBIRTH/a", birth), publish("spBv1.0/g/NDATA/a", data), publish("spBv1.0/g/NDATA/b", data))
+	if want := "[\"t\",null]\n[\"t\",-5]\n[null,65531]\n"; got != want {
+		t.Errorf("got %q, want %q", got, want)
 	}
 
 	// Another renderer has a decoder of its own, which has seen no birth.
-	got, warnings = show(t, o, pipe, publish("a/data", "21"))
-	want := `mqtk: warning: --decode failed on a message on "a/data": no birth was seen; it is given as base64` + "\n"
-	if got != "MjE=\n" || warnings != want {
-		t.Errorf("got %q and the warnings %q, want base64 and %q", got, warnings, want)
+	if got, _ := show(t, o, pipe, publish("spBv1.0/g/NDATA/a", data)); got != "[null,65531]\n" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestChangesRemembersTheLatestTopics(t *testing.T) {
+	t.Parallel()
+	last := newLastValues()
+	for i := range 2*topicsInAGeneration + 10 {
+		last.differs([]byte(strconv.Itoa(i)), nil)
+		if last.differs([]byte("busy"), nil) != (i == 0) {
+			t.Fatalf("after %d other topics, the busy one is misjudged", i)
+		}
+	}
+	if size := len(last.recent) + len(last.older); size > 2*topicsInAGeneration || !last.differs([]byte("0"), nil) {
+		t.Errorf("%d topics are remembered, or the oldest is", size)
 	}
 }
 
 func TestDecoderLearnsFromMessagesThatAreDropped(t *testing.T) {
 	t.Parallel()
-	r := withNamingDecoder(withFlags(t, "jq=.payload | objects")).Renderer(t.Context(), pipe, nil)
+	r := withFlags(t, "decode=sparkplug", "jq=.payload.metrics[0] | select(.value) | {(.name): .value}").Renderer(t.Context(), pipe, nil)
 
-	got, err := r.Append([]byte(">"), arrival, publish("a/birth", "temp"))
+	got, err := r.Append([]byte(">"), arrival, publish("spBv1.0/g/NBIRTH/a", birth))
 	if string(got) != ">" || !errors.Is(err, ErrNoResult) {
 		t.Errorf("the birth gave %q, %v", got, err)
 	}
-	got, err = r.Append(nil, arrival, publish("a/data", "21"))
-	if string(got) != "{\"temp\":21}\n" || err != nil {
+	got, err = r.Append(nil, arrival, publish("spBv1.0/g/NDATA/a", data))
+	if string(got) != "{\"t\":-5}\n" || err != nil {
 		t.Errorf("the data gave %q, %v", got, err)
 	}
 }

@@ -2,6 +2,7 @@ package render
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"mqtk/internal/packet"
@@ -69,6 +70,11 @@ func (v *Viewer) View(at time.Time, m *packet.Message) (View, error) {
 	}
 
 	v.results, view.JQErr = v.jq.Append(v.results[:0], at, view.Message, jsonl.Auto)
+	if view.JQErr != nil {
+		if hint := DecodeHint(view.Message); hint != "" {
+			view.JQErr = fmt.Errorf("%w; %s", view.JQErr, hint)
+		}
+	}
 	switch {
 	case v.ctx.Err() != nil:
 		return view, ErrStopped

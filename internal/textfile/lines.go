@@ -89,6 +89,20 @@ func (l *Lines) Next() ([]byte, error) {
 	return nil, l.err
 }
 
+// Piece returns all of the text that has been read, line ends included, for a caller that
+// splits it by itself. Its errors are those of [Lines.Next], with which it must not be mixed.
+func (l *Lines) Piece() ([]byte, error) {
+	for l.err == nil {
+		piece := l.buf[l.start:]
+		if l.detected && len(piece) > 0 {
+			l.start = len(l.buf)
+			return piece, nil
+		}
+		l.advance(bytes.ContainsAny(piece, "\r\n"))
+	}
+	return nil, l.err
+}
+
 func (l *Lines) trim(line []byte) []byte {
 	if l.opts.Verbatim || len(line) == 0 {
 		return line

@@ -4,6 +4,7 @@ package topic
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"strings"
 
 	"mqtk/internal/packet"
@@ -90,6 +91,11 @@ func Match(filter string, name []byte) bool {
 		}
 		filter, name = filterRest, nameRest
 	}
+}
+
+// MatchAny reports whether any of the filters matches name.
+func MatchAny(filters []string, name []byte) bool {
+	return slices.ContainsFunc(filters, func(filter string) bool { return Match(filter, name) })
 }
 
 // Overlap reports whether some topic matches both filters. Each shared subscription is a stream of its own, and overlaps none.

@@ -13,6 +13,7 @@ import (
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/render"
+	"mqtk/internal/topic"
 )
 
 // job is one use of retained list or retained clear.
@@ -20,6 +21,7 @@ type job struct {
 	streams *output.Streams
 	client  client.Options
 	filters []string
+	hidden  []string      // filters
 	idle    time.Duration // 0 scales it to the round trip
 
 	formats     render.Options
@@ -33,6 +35,7 @@ func Command(streams *output.Streams) *cli.Command {
 	j := &job{streams: streams, formats: render.Options{Verbose: true, Exact: true}}
 	backup := cli.Example{Purpose: "copy them to another broker", Line: "mqtk retained list -h old --json | mqtk pub -h new --json"}
 	remove := cli.Example{Purpose: "remove what a retired device left behind", Line: "mqtk retained clear 'plant/pump7/#'"}
+	hide := &cli.Flag{Name: "filter-out", Short: "T", Arg: "FILTER", Set: j.hide, Repeats: true, Help: "hide what matches this; may be repeated"}
 	return &cli.Command{
 		Name:     "retained",
 		Summary:  "list and clear retained messages",
@@ -45,7 +48,7 @@ func Command(streams *output.Streams) *cli.Command {
 				About:    "The filter defaults to #, which leaves out topics that start with $. A terminal gets a tree, and a pipe a topic and its payload on each line.",
 				Examples: []cli.Example{{Purpose: "what does the broker hold?", Line: "mqtk retained list -h broker"}, backup},
 				Args:     "[FILTER...]",
-			}, slices.Concat(j.formats.QueryFlags(), j.formats.DecodeFlags())...),
+			}, slices.Concat([]*cli.Flag{hide}, j.formats.QueryFlags(), j.formats.DecodeFlags(), []*cli.Flag{j.formats.PrettyFlag()})...),
 			j.describe(j.clear, &cli.Command{
 				Name:     "clear",
 				Guesses:  []string{"rm", "remove", "delete", "del"},
@@ -61,6 +64,11 @@ func Command(streams *output.Streams) *cli.Command {
 	}
 }
 
+func (j *job) hide(filter string) error {
+	j.hidden = append(j.hidden, filter)
+	return topic.CheckFilter(filter)
+}
+
 const needsFilter = "FILTER..."
 
 // describe gives a subcommand the flags and checks that both have.
@@ -74,6 +82,7 @@ func (j *job) describe(run func(context.Context) error, c *cli.Command, own ...*
 		if len(call.Args) == 0 && c.Args == needsFilter {
 			return exit.Usage.Errorf("no filter is named").WithHint("name what to remove, as in: mqtk retained clear 'test/#'")
 		}
+		j.formats.MaxPacket = connection.MaxPacket()
 		if err := j.formats.Check(j.streams); err != nil {
 			return err
 		}

@@ -76,6 +76,9 @@ func (j *job) printer(ctx context.Context, out *bufio.Writer) func(*packet.Messa
 	renderer := j.formats.Renderer(ctx, j.streams.Out, j.streams)
 	var p packet.Publish
 	return func(m *packet.Message) error {
+		if topic.MatchAny(j.hidden, m.Topic) {
+			return nil
+		}
 		p.Message = *m
 		text, err := renderer.Append(out.AvailableBuffer(), time.Time{}, &p)
 		if err == nil || errors.Is(err, render.ErrNoResult) {
@@ -128,7 +131,9 @@ func (j *job) showText(ctx context.Context, found *listing, out *bufio.Writer) e
 	var topics topictree.Tree
 	renderer := j.formats.Renderer(ctx, terminal, j.streams)
 	err := found.spool.each(func(m *packet.Message) error {
-		topics.Add(renderer.Decode(m))
+		if !topic.MatchAny(j.hidden, m.Topic) {
+			topics.Add(renderer.Decode(m))
+		}
 		return nil
 	})
 	if err != nil {

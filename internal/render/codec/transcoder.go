@@ -1,10 +1,8 @@
 package codec
 
 import (
-	"encoding/base64"
 	"errors"
 	"fmt"
-	"math"
 	"strconv"
 	"time"
 	"unicode/utf8"
@@ -13,8 +11,7 @@ import (
 )
 
 const (
-	// maxDepth is within the 128 objects that jq 1.6 reads, with room for a line around them.
-	maxDepth = 100
+	maxDepth = jsonl.MaxDepth
 	// maxKeyDepth bounds keys within keys, as each level doubles the backslashes.
 	maxKeyDepth = 3
 )
@@ -26,7 +23,7 @@ var (
 	errEmpty     = errors.New("the payload is empty")
 	errTruncated = errors.New("the payload ends early")
 	errNotUTF8   = errors.New("a string is not valid UTF-8")
-	errTooDeep   = errors.New("the value is nested too deeply")
+	errTooDeep   = jsonl.ErrTooDeep
 )
 
 // transcoder is what CBOR and MessagePack share. It keeps the first error, and
@@ -92,17 +89,7 @@ func (t *transcoder) writeUint(n uint64) { t.out = strconv.AppendUint(t.out, n, 
 
 func (t *transcoder) writeInt(n int64) { t.out = strconv.AppendInt(t.out, n, 10) }
 
-func (t *transcoder) writeFloat(f float64, bits int) {
-	size := math.Abs(f)
-	switch {
-	case math.IsNaN(f), math.IsInf(f, 0):
-		t.write("null")
-	case size != 0 && size < 1e-6, size >= 1e21:
-		t.out = strconv.AppendFloat(t.out, f, 'e', -1, bits)
-	default:
-		t.out = strconv.AppendFloat(t.out, f, 'f', -1, bits)
-	}
-}
+func (t *transcoder) writeFloat(f float64, bits int) { t.out = jsonl.AppendFloat(t.out, f, bits) }
 
 func (t *transcoder) writeText(text []byte) {
 	if !utf8.Valid(text) {
@@ -112,11 +99,7 @@ func (t *transcoder) writeText(text []byte) {
 	t.out = jsonl.AppendString(t.out, text)
 }
 
-func (t *transcoder) writeBytes(data []byte) {
-	t.write(`"`)
-	t.out = base64.StdEncoding.AppendEncode(t.out, data)
-	t.write(`"`)
-}
+func (t *transcoder) writeBytes(data []byte) { t.out = jsonl.AppendBase64(t.out, data) }
 
 func (t *transcoder) writeTime(seconds, nanoseconds int64) {
 	t.write(`"`)

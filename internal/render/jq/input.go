@@ -25,8 +25,8 @@ type object struct {
 	keys    []string
 }
 
-// read takes an object, array or string from a line of [jsonl.Encoder], which
-// is valid, compact and not deep. The result is good until release.
+// read takes JSON that is valid, compact and not deep, as a line of [jsonl.Encoder] is.
+// The result is good until release.
 func (in *input) read(text []byte) any {
 	in.text = string(text)
 	value, _ := in.value(0)

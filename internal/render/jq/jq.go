@@ -11,34 +11,52 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/itchyny/gojq"
 
 	"mqtk/internal/output"
+	"mqtk/internal/render/jsonl"
 )
 
-// prelude replaces the built-in functions that would sort an object's keys.
+// prelude replaces the built-in functions that would sort an object's keys or refuse
+// a fraction of a second, and adds those of jq 1.6 that gojq lacks.
 const prelude = `
 def tojson: _ordered_json;
 def tostring: _ordered_string;
 def to_entries: [keys_unsorted[] as $k | {key: $k, value: .[$k]}];
+def fromdateiso8601: _from_rfc3339;
+def fromdate: _from_rfc3339;
+def leaf_paths: paths(scalars);
+def recurse_down: recurse;
+def scalars_or_empty: select(type != "array" and type != "object" or length == 0);
+def pow10: pow(10; .);
+def lgamma_r: [lgamma, if . < 0 and (floor % 2) != 0 then -1 else 1 end];
+def input_filename: null;
 `
+
+// Variable is a value of --arg or --argjson.
+type Variable struct {
+	Name string
+	JSON []byte // valid and compact
+}
 
 // shownError is how many columns of an error are kept, as it may quote a whole payload.
 const shownError = 200
 
 // Expression is a jq expression that is known to compile.
 type Expression struct {
-	syntax  *gojq.Query
-	path    path
-	isPath  bool // the expression is only a path, which needs no gojq
-	written writtenKeys
-	memory  int // see maxMemory
+	prelude   []*gojq.FuncDef
+	body      *gojq.Query // without the prelude
+	variables []Variable
+	onlyGojq  bool // for the tests that compare the two ways
+	written   writtenKeys
+	memory    int // see maxMemory
 }
 
 // Compile reads an expression. Its error is one line that names the place or the word at fault.
-func Compile(expr string) (*Expression, error) {
+func Compile(expr string, variables ...Variable) (*Expression, error) {
 	syntax, err := gojq.Parse(expr)
 	switch {
 	case err != nil:
@@ -48,16 +66,13 @@ func Compile(expr string) (*Expression, error) {
 	case syntax.Term == nil && syntax.Left == nil:
 		return nil, errors.New("there is no expression to run; . gives the whole message")
 	}
-	e := &Expression{syntax: syntax, memory: maxMemory}
-	e.path, e.isPath = appendPath(nil, syntax)
-
 	definitions, err := gojq.Parse(prelude)
 	if err != nil {
 		return nil, err
 	}
-	syntax.FuncDefs = append(definitions.FuncDefs, syntax.FuncDefs...)
-	e.written = keysWrittenIn(syntax)
-	if _, err := e.bind(&writer{}); err != nil {
+	e := &Expression{body: syntax, prelude: definitions.FuncDefs, variables: variables, memory: maxMemory}
+	e.written = keysWrittenIn(e.withPrelude(syntax))
+	if _, err := e.bind(syntax, &writer{}); err != nil {
 		if strings.HasPrefix(err.Error(), "input(s)/0") { // gojq exports no type for it
 			return nil, errors.New("input and inputs are not available: the expression sees one message at a time")
 		}
@@ -66,9 +81,44 @@ func Compile(expr string) (*Expression, error) {
 	return e, nil
 }
 
-// bind returns code whose functions use w, and so belongs to one goroutine.
-func (e *Expression) bind(w *writer) (*gojq.Code, error) {
-	return gojq.Compile(e.syntax,
+func (e *Expression) withPrelude(q *gojq.Query) *gojq.Query {
+	whole := *q
+	whole.FuncDefs = slices.Concat(e.prelude, q.FuncDefs)
+	return &whole
+}
+
+// values returns those of the variables, in the order in which [Expression.bind] declares them.
+func (e *Expression) values(in *input) (values []any) {
+	named := []byte("{")
+	for _, v := range e.variables {
+		values = append(values, in.read(v.JSON))
+		named = append(jsonl.AppendKey(named, v.Name), v.JSON...)
+	}
+	return append(values, in.read(fmt.Appendf(nil, `{"positional":[],"named":%s}}`, named)))
+}
+
+// fromRFC3339 is a function of the jq language. It keeps a fraction of a second.
+func fromRFC3339(v any, _ []any) any {
+	text, _ := v.(string)
+	t, err := time.Parse(time.RFC3339Nano, text)
+	switch {
+	case err != nil:
+		return fmt.Errorf("date %s is not like 2026-03-01T09:30:00Z", gojq.Preview(v))
+	case t.Nanosecond() == 0:
+		return int(t.Unix())
+	}
+	return float64(t.UnixMicro()) / 1e6
+}
+
+// bind compiles the expression, or a part of it. The code's functions use w, so it belongs to one goroutine.
+func (e *Expression) bind(q *gojq.Query, w *writer) (*gojq.Code, error) {
+	var names []string
+	for _, v := range e.variables {
+		names = append(names, "$"+v.Name)
+	}
+	return gojq.Compile(e.withPrelude(q),
+		gojq.WithVariables(append(names, "$ARGS")),
+		gojq.WithFunction("_from_rfc3339", 0, 0, fromRFC3339),
 		gojq.WithEnvironLoader(environment),
 		gojq.WithFunction("keys_unsorted", 0, 0, w.keysUnsorted),
 		gojq.WithFunction("_ordered_json", 0, 0, w.toJSON),

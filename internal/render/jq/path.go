@@ -6,7 +6,7 @@ import (
 	"github.com/itchyny/gojq"
 )
 
-// path is an expression like .a.b[0]."c", which is followed on the bytes of a line.
+// path is steps like .a.b[0]."c", which are followed on the bytes of a value.
 type path []step
 
 type step struct {
@@ -15,35 +15,6 @@ type step struct {
 }
 
 const byKey = -1
-
-// appendPath adds the steps of q, and reports whether q is no more than those.
-func appendPath(p path, q *gojq.Query) (_ path, ok bool) {
-	switch {
-	case len(q.FuncDefs) > 0 || len(q.Patterns) > 0:
-		return nil, false
-	case q.Op == gojq.OpPipe:
-		p, ok = appendPath(p, q.Left)
-		if !ok {
-			return nil, false
-		}
-		return appendPath(p, q.Right)
-	case q.Term == nil:
-		return nil, false
-	case q.Term.Type == gojq.TermTypeIndex:
-		p, ok = appendStep(p, q.Term.Index)
-	default:
-		ok = q.Term.Type == gojq.TermTypeIdentity
-	}
-
-	for _, suffix := range q.Term.SuffixList {
-		// A ? matters only after an error, and find leaves those to gojq.
-		ok = ok && !suffix.Iter
-		if ok && suffix.Index != nil {
-			p, ok = appendStep(p, suffix.Index)
-		}
-	}
-	return p, ok
-}
 
 func appendStep(p path, index *gojq.Index) (path, bool) {
 	key := index.Str
@@ -71,14 +42,14 @@ const absent = -1
 
 var null = []byte("null")
 
-// find returns the value at the path in a line of [jsonl.Encoder], which is
-// valid and compact. It gives up on a step into a value of the wrong type.
-func (p path) find(line []byte) (value []byte, ok bool) {
+// find returns the value at the path in JSON that is valid and compact. It gives up on a step
+// into a value of the wrong type. isMessage says that the keys of the outermost object do not repeat.
+func (p path) find(line []byte, isMessage bool) (value []byte, ok bool) {
 	i := 0
 	for _, s := range p {
 		switch c := line[i]; {
 		case c == '{' && s.index == byKey:
-			i = findMember(line, i, s.key)
+			i = findMember(line, i, s.key, isMessage && i == 0)
 		case c == '[' && s.index != byKey:
 			i = findElement(line, i, s.index)
 		case c == 'n':
@@ -95,14 +66,14 @@ func (p path) find(line []byte) (value []byte, ok bool) {
 
 // findMember returns the position of the key's value in the object at start.
 // Of a repeated key, the last one counts.
-func findMember(line []byte, start int, key string) int {
+func findMember(line []byte, start int, key string, unique bool) int {
 	found := absent
 	for i := start; line[i] != '}' && line[i+1] == '"'; {
 		end, escaped := skipString(line, i+1)
 		name := line[i+2 : end-1]
 		if escaped && unescape(string(name)) == key || !escaped && string(name) == key {
 			found = end + 1
-			if start == 0 { // the line's own keys do not repeat
+			if unique {
 				break
 			}
 		}
@@ -155,9 +126,9 @@ func skipString[T string | []byte](line T, i int) (end int, escaped bool) {
 	return i + 1, escaped
 }
 
-// skipWord returns the position after a number, true, false or null in an array or object.
+// skipWord returns the position after a number, true, false or null.
 func skipWord[T string | []byte](line T, i int) int {
-	for line[i] != ',' && line[i] != '}' && line[i] != ']' {
+	for i < len(line) && line[i] != ',' && line[i] != '}' && line[i] != ']' {
 		i++
 	}
 	return i

@@ -1,9 +1,9 @@
 package jq
 
 import (
-	"bytes"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/itchyny/gojq"
@@ -24,9 +24,10 @@ const keptLine = 1 << 20
 
 // Options says how results are written.
 type Options struct {
-	Raw      bool // a string is written bare, and not as JSON
-	Terminal bool // characters that a terminal would act on are escaped
-	End      byte // follows each result
+	Raw      bool        // a string is written bare, and not as JSON
+	Terminal bool        // characters that a terminal would act on are escaped
+	End      byte        // follows each result
+	Style    jsonl.Style // of a result that is JSON
 }
 
 // Runner applies an expression to one message after another. It serves one goroutine.
@@ -34,6 +35,8 @@ type Runner struct {
 	options    Options
 	expression *Expression
 	code       *gojq.Code
+	variables  []any
+	direct     *machine // nil if gojq would have to do it all
 
 	encoder  jsonl.Encoder
 	line     []byte // the current message as JSON
@@ -46,7 +49,9 @@ type Runner struct {
 func (e *Expression) Runner(ctx context.Context, options Options) *Runner {
 	r := &Runner{options: options, expression: e, watchdog: newWatchdog(ctx)}
 	r.writer.order = order{written: e.written, input: &r.input}
-	r.code, _ = e.bind(&r.writer) // Compile has done the same without an error.
+	r.code, _ = e.bind(e.body, &r.writer) // Compile has done the same without an error.
+	r.variables = e.values(new(input))
+	r.direct = newMachine(r)
 	return r
 }
 
@@ -78,17 +83,16 @@ func (r *Runner) Append(dst []byte, at time.Time, m *packet.Message, payload jso
 func (r *Runner) run(dst []byte) ([]byte, error) {
 	size := int64(len(r.line))
 	r.writer.allowed = maxOutput + outputPerByte*size
-	if r.expression.isPath {
-		if value, ok := r.expression.path.find(r.line); ok {
-			return r.appendFound(dst, value)
-		}
-	}
-
 	if err := r.watchdog.begin(int64(r.expression.memory) + memoryPerByte*size); err != nil {
 		return dst, err
 	}
+	if values, ok := r.direct.run(r.line); ok {
+		return r.appendValues(dst, values)
+	}
+
+	r.input.release()
 	start := len(dst)
-	results := r.code.RunWithContext(r.watchdog, r.input.read(r.line))
+	results := r.code.RunWithContext(r.watchdog, r.input.read(r.line), r.variables...)
 	for {
 		result, more := results.Next()
 		if !more {
@@ -115,28 +119,34 @@ func isPlainHalt(err error) bool {
 	return ok && halt.ExitCode() == 0 && halt.Value() == nil
 }
 
-// appendFound adds a value that a path has found in the line. The value is
-// copied, unless parsing and writing it again could give other bytes.
-func (r *Runner) appendFound(dst, value []byte) ([]byte, error) {
-	switch value[0] {
-	case '{', '[':
-		return r.appendResult(dst, len(dst), r.input.read(value))
-	case '"':
-		if bytes.ContainsFunc(value, func(c rune) bool { return c == '\\' || c > '~' }) {
-			return r.appendResult(dst, len(dst), r.input.read(value))
+// appendValues adds results that are JSON already. Each is copied, unless parsing and writing it again could give other bytes.
+func (r *Runner) appendValues(dst []byte, values [][]byte) (_ []byte, err error) {
+	start := len(dst)
+	for _, value := range values {
+		if r.options.Terminal || r.options.Style.Indent || !isCanonical(value) {
+			dst, err = r.appendResult(dst, start, r.input.read(value))
+			if err != nil {
+				return dst, err
+			}
+			continue
 		}
-		if r.options.Raw {
+		if err := r.writer.checkSize(len(dst) + len(value) - start); err != nil {
+			return dst, err
+		}
+		if r.options.Raw && value[0] == '"' {
 			value = value[1 : len(value)-1]
 		}
+		dst = append(append(dst, value...), r.options.End)
 	}
-	dst = append(dst, value...)
-	return append(dst, r.options.End), nil
+	return dst, nil
 }
 
 // appendResult adds a whole result or nothing. The results for this message begin at start.
 func (r *Runner) appendResult(dst []byte, start int, result any) (_ []byte, err error) {
 	before := len(dst)
-	if text, isText := result.(string); isText && r.options.Raw {
+	text, isText := result.(string)
+	bare := isText && r.options.Raw
+	if bare {
 		dst = append(dst, text...)
 		err = r.writer.checkSize(len(dst) - start)
 	} else {
@@ -147,6 +157,9 @@ func (r *Runner) appendResult(dst []byte, start int, result any) (_ []byte, err 
 	}
 	if r.options.Terminal { // In JSON this adds only escapes that mean the same.
 		dst = append(dst[:before], output.Escape(string(dst[before:]))...)
+	}
+	if r.options.Style != (jsonl.Style{}) && !bare {
+		dst = r.options.Style.Append(dst[:before], slices.Clone(dst[before:]))
 	}
 	return append(dst, r.options.End), nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"unicode/utf8"
 
 	"github.com/itchyny/gojq"
 
@@ -23,6 +24,8 @@ type writer struct {
 
 	start int
 	err   error
+	// inexact is set by a value that would not be the same if it were read again.
+	inexact bool
 }
 
 // append adds v to dst, which may grow to w.allowed bytes past start.
@@ -55,12 +58,16 @@ func (w *writer) value(dst []byte, v any, depth int) []byte {
 	case json.Number:
 		dst = append(dst, v...)
 	case string:
+		w.inexact = w.inexact || !utf8.ValidString(v)
 		dst = jsonl.AppendString(dst, []byte(v))
 	case []any:
 		dst = w.array(dst, v, depth+1)
 	case map[string]any:
 		dst = w.object(dst, v, depth+1)
 	default:
+		if f, isFloat := v.(float64); isFloat && !isOrdinary(f) {
+			w.inexact = true
+		}
 		var number []byte
 		number, w.err = gojq.Marshal(v)
 		dst = append(dst, number...)

@@ -1,6 +1,7 @@
 package jsonl
 
 import (
+	"bytes"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -255,14 +256,32 @@ func quoteKey(key []byte) string {
 }
 
 func (d *Decoder) setTime(value []byte) error {
-	if text, err := unquote(value); err != nil || d.line.Time.UnmarshalText(text) != nil {
+	if text, err := unquote(value); err != nil || d.line.Time.UnmarshalText(WithT(text)) != nil {
 		return errors.New(`it must be like "2026-03-01T09:30:00Z"`)
 	}
 	return nil
 }
 
+// WithT puts RFC 3339's T between a date and a time that have a space there.
+func WithT(timestamp []byte) []byte {
+	const afterDate = len("2006-01-02")
+	if len(timestamp) > afterDate && timestamp[afterDate] == ' ' {
+		timestamp[afterDate] = 'T'
+	}
+	return timestamp
+}
+
+// Encoding is what the last line named as the encoding of its payload, or [Auto].
+func (d *Decoder) Encoding() Encoding { return d.encoding }
+
 func (d *Decoder) setQoS(value []byte) error {
-	if len(value) != 1 || value[0] > '2' {
+	if len(value) > 1 { // as spreadsheets and typed languages write it
+		value = bytes.Trim(value, `"`)
+		if whole, fraction, _ := bytes.Cut(value, []byte(".")); len(bytes.Trim(fraction, "0")) == 0 {
+			value = whole
+		}
+	}
+	if len(value) != 1 || value[0] < '0' || value[0] > '2' {
 		return errors.New("it must be 0, 1 or 2")
 	}
 	d.line.QoS = value[0] - '0'

@@ -79,10 +79,11 @@ func (e *Encoder) AppendPayload(dst, payload []byte) []byte {
 	if e.Payload != Base64 && utf8.Valid(payload) {
 		return AppendString(append(dst, `,"encoding":"text","payload":`...), payload)
 	}
-	return appendBase64(append(dst, `,"encoding":"base64","payload":`...), payload)
+	return AppendBase64(append(dst, `,"encoding":"base64","payload":`...), payload)
 }
 
-func appendBase64(dst, data []byte) []byte {
+// AppendBase64 adds bytes as a string of base64.
+func AppendBase64(dst, data []byte) []byte {
 	dst = append(dst, '"')
 	dst = base64.StdEncoding.AppendEncode(dst, data)
 	return append(dst, '"')
@@ -135,7 +136,7 @@ func appendPropertyValue(dst []byte, p packet.Property) []byte {
 	case packet.KindString:
 		return AppendString(dst, p.Value)
 	case packet.KindBinary:
-		return appendBase64(dst, p.Value)
+		return AppendBase64(dst, p.Value)
 	case packet.KindPair:
 		dst = AppendString(append(dst, '['), p.Key)
 		dst = AppendString(append(dst, ','), p.Value)

@@ -1,7 +1,7 @@
 package jsonl
 
 import (
-	"fmt"
+	"bytes"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -45,9 +45,11 @@ func (s *scanner) fail(i int, fault string) int {
 
 func (s *scanner) err() error {
 	if s.faultAt >= len(s.src) {
-		return fmt.Errorf("the line ends early: %s", s.fault)
+		return &SyntaxError{Offset: len(s.src), Fault: s.fault}
 	}
-	return fmt.Errorf("column %d: %s", utf8.RuneCount(s.src[:s.faultAt])+1, s.fault)
+	before := s.src[:s.faultAt]
+	line := before[bytes.LastIndexAny(before, "\r\n")+1:]
+	return &SyntaxError{Offset: s.faultAt, Column: utf8.RuneCount(line) + 1, Fault: s.fault}
 }
 
 // at returns NUL, which is legal nowhere, past the end.

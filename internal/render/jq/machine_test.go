@@ -12,25 +12,8 @@ import (
 	"mqtk/internal/render/jsonl"
 )
 
-func TestWhatIsAPath(t *testing.T) {
-	t.Parallel()
-	for _, expr := range []string{`.`, `.a`, `.a.b[0]."c"`, `.["a"].[1]`, `.a | .b`, `.a?.b?`} {
-		if !compile(t, expr).isPath {
-			t.Errorf("%s is not taken for a path", expr)
-		}
-	}
-	for _, expr := range []string{
-		`..`, `.a[]`, `.a[].b`, `.[1:]`, `.[-1]`, `.[1.5]`, `.[.a]`, `."\(.a)"`, `.["a\(1)"]`, `.["ab"[1:]]`, `.[0,1]`,
-		`.a, .b`, `.a // .b`, `.a as $x | .b`, `.a | length`, `-.a`, `.a = 1`, `.[@base64 "a"]`, `"a"`, `$ENV.a`,
-	} {
-		if compile(t, expr).isPath {
-			t.Errorf("%s is taken for a path", expr)
-		}
-	}
-}
-
-func TestPathDoesNotAllocate(t *testing.T) {
-	runner := compile(t, `.payload.temp`).Runner(t.Context(), Options{End: '\n'})
+func TestCommonExpressionsDoNotAllocate(t *testing.T) {
+	runner := compile(t, `select(.payload.temp > 20) | {topic, t: .payload.temp} | .t`).Runner(t.Context(), Options{End: '\n'})
 	m := &message(reading).Message
 	var dst []byte
 	var err error
@@ -77,11 +60,8 @@ func randomPath(r *rand.Rand) string {
 func comparePaths(t *testing.T, s settings, expr string, payloads ...string) {
 	t.Helper()
 	fast := compile(t, expr)
-	if !fast.isPath {
-		t.Fatalf("%s is not taken for a path", expr)
-	}
 	general := *fast
-	general.isPath = false
+	general.onlyGojq = true
 	got, gotWarnings := s.run(t.Context(), fast, payloads...)
 	want, wantWarnings := s.run(t.Context(), &general, payloads...)
 	if got != want || !slices.Equal(gotWarnings, wantWarnings) {
@@ -114,6 +94,56 @@ func TestPathEqualsGeneral(t *testing.T) {
 			payloads = append(payloads, randomJSON(r, 3))
 		}
 		comparePaths(t, settings{raw: r.IntN(2) == 0, terminal: r.IntN(2) == 0}, randomPath(r), payloads...)
+	}
+}
+
+// randomExpression has every construct of the machine, and some that it leaves to gojq.
+func randomExpression(r *rand.Rand, depth int) string {
+	if depth == 0 {
+		if r.IntN(2) == 0 {
+			return pick(r, `.`, `.a`, `.b`, `.[0]`, `.[]?`, `.a[]`, `.a?`, `.[-1]`, `.[1:]`, `length`, `type`, `tojson`, `not`, `empty`, `floor`, `nan`, `error("x")`)
+		}
+		return pick(r, `null`, `true`, `false`, `0`, `-1`, `3`, `2.5`, `1.0`, `0.1`, `1e-7`, `999999999999999`, `9007199254740993`, `"a"`, `""`, `"\n"`, `"é"`, `[]`, `{}`)
+	}
+	form := pick(r, `(X | X)`, `(X | X)`, `(X, X)`, `(X and X)`, `(X or X)`, `(X // X)`, `(X == X)`, `(X != X)`, `(X < X)`, `(X >= X)`, `(X > X)`, `(X <= X)`,
+		`(X + X)`, `(X - X)`, `(X / X)`, `((X | numbers) * 3)`, `(0.7 * (X | numbers))`, `[X]`, `{a: (X)}`, `{a: (X), b}`, `{a: 1, a: (X)}`, `select(X)`, `map(X)`, `"<\(X)>"`,
+		`if X then X elif X then X else X end`, `if X then X end`, `startswith(X)`, `contains(X)`, `(try X catch 1)`, `(X as $v | [$v, X])`, `(X).a`, `(X)[]`, `(X)?`)
+	parts := strings.Split(form, "X")
+	expr := parts[0]
+	for _, part := range parts[1:] {
+		expr += randomExpression(r, r.IntN(depth)) + part
+	}
+	return expr
+}
+
+// sortedKeys lets two results be compared whatever the order of their keys, which through gojq is only inferred.
+func sortedKeys(t *testing.T, results string) (values []any) {
+	decoder := json.NewDecoder(strings.NewReader(results))
+	decoder.UseNumber()
+	for decoder.More() {
+		var value any
+		if err := decoder.Decode(&value); err != nil {
+			t.Fatalf("%q: %v", results, err)
+		}
+		values = append(values, value)
+	}
+	return values
+}
+
+func TestMachineEqualsGojq(t *testing.T) {
+	t.Parallel()
+	r := rand.New(rand.NewPCG(7, 4))
+	for range 2500 {
+		expr := ".payload | " + randomExpression(r, 1+r.IntN(3))
+		payloads := []string{`{"a":21.5,"b":7}`, `{"a":[1,2.50,-0],"b":"ab"}`, `[3,"a"]`, randomJSON(r, 2), randomJSON(r, 0)}
+		fast := compile(t, expr)
+		general := *fast
+		general.onlyGojq = true
+		got, gotWarnings := settings{}.run(t.Context(), fast, payloads...)
+		want, wantWarnings := settings{}.run(t.Context(), &general, payloads...)
+		if !reflect.DeepEqual(sortedKeys(t, got), sortedKeys(t, want)) || !slices.Equal(gotWarnings, wantWarnings) {
+			t.Fatalf("%s on %q:\ngot  %q %q\nwant %q %q", expr, payloads, got, gotWarnings, want, wantWarnings)
+		}
 	}
 }
 
