@@ -16,7 +16,7 @@ func StartAedes(t testing.TB) (addr string) {
 	t.Helper()
 	skipIfShort(t, "aedes")
 	node := Tool(t, "node")
-	script := installed(t, "aedes/node_modules/.bin/aedes")
+	script := Installed(t, "aedes/node_modules/.bin/aedes")
 	home := t.TempDir()
 	aedes := &daemon{name: "aedes", ready: aedesReady, bootTime: time.Minute}
 	aedes.killAfter(t)

@@ -7,13 +7,17 @@ import (
 	"testing"
 )
 
-// installed returns the path of a file of a broker that Debian does not have.
+// Installed returns the path of a file of a broker or a library that Debian does not have.
 // .ci/run puts those below the user's cache directory. It skips as [Tool] does.
-func installed(t testing.TB, relative string) string {
+func Installed(t testing.TB, relative string) string {
 	t.Helper()
-	cache, err := os.UserCacheDir()
-	must(t, err)
-	return existing(t, filepath.Join(cache, "mqtk-test", relative))
+	return existing(t, InstalledPath(relative))
+}
+
+// InstalledPath is where [Installed] looks.
+func InstalledPath(relative string) string {
+	cache, _ := os.UserCacheDir() // without one, nothing is found
+	return filepath.Join(cache, "mqtk-test", relative)
 }
 
 func existing(t testing.TB, path string) string {

@@ -41,8 +41,8 @@ func StartRabbitMQ(t testing.TB) (addr string) {
 func StartRabbitMQ4(t testing.TB) (addr string) {
 	t.Helper()
 	skipIfShort(t, "RabbitMQ")
-	program := installed(t, "rabbitmq4/lib/rabbitmq/sbin/rabbitmq-server")
-	epmd := installed(t, "rabbitmq4/bin/epmd")
+	program := Installed(t, "rabbitmq4/lib/rabbitmq/sbin/rabbitmq-server")
+	epmd := Installed(t, "rabbitmq4/bin/epmd")
 	return startRabbit(t, program, epmd, filepath.Dir(epmd)+string(os.PathListSeparator)+os.Getenv("PATH"))
 }
 

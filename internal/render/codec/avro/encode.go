@@ -163,14 +163,12 @@ func (s *Schema) encodeUnion(dst []byte, n *jsonl.Node, depth int) ([]byte, erro
 
 // mayChange reports a float that could not give the value back.
 func (s *Schema) mayChange(n *jsonl.Node) bool {
-	bits := 64
+	double, err := n.Float(64)
 	switch s.kind {
 	case "float":
-		bits = 32
+		return err != nil || float64(float32(double)) != double || string(jsonl.AppendFloat(nil, double, 32)) != n.Text
 	case "double":
-	default:
-		return false
+		return err != nil || n.IsInteger() && string(jsonl.AppendFloat(nil, double, 64)) != n.Text
 	}
-	f, err := n.Float(bits)
-	return err != nil || string(jsonl.AppendFloat(nil, f, bits)) != n.Text
+	return false
 }
