@@ -215,7 +215,9 @@ func (r *Renderer) warn(flag string, m *packet.Message, err error) {
 		kind = flag
 	default:
 		r.kinds = append(r.kinds, kind)
-		hint = DecodeHint(m)
+		if flag != "--decode" && !r.undecoded {
+			hint = DecodeHint(m)
+		}
 	}
 	r.streams.WarnCounted(kind, Failure(flag, m.Topic, err), hint)
 }

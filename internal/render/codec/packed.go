@@ -84,9 +84,10 @@ func (p *packed) unpack(dst, payload []byte) ([]byte, error) {
 
 	p.source.Reset(payload)
 	reader, _ = p.open(&p.source) // as before
-	whole := append(dst, make([]byte, size)...)
-	_, err = io.ReadFull(reader, whole[len(dst):])
-	return whole, err
+	start := len(dst)
+	dst = append(dst, make([]byte, size)...)
+	_, err = io.ReadFull(reader, dst[start:])
+	return dst, err
 }
 
 func (p *packed) Encode(dst []byte, m *packet.Message) ([]byte, error) {

@@ -23,7 +23,7 @@ func (m *machine) compileOwn(q *gojq.Query) node {
 		return func(in []byte) bool { return left(in) && right(in) }
 	case gojq.OpAnd, gojq.OpOr, gojq.OpAlt:
 		return m.shortCircuit(q.Op, m.compile(q.Left), m.compile(q.Right))
-	case gojq.OpEq, gojq.OpNe, gojq.OpLt, gojq.OpLe, gojq.OpGt, gojq.OpGe, gojq.OpAdd, gojq.OpSub, gojq.OpMul, gojq.OpDiv:
+	case gojq.OpEq, gojq.OpNe, gojq.OpLt, gojq.OpLe, gojq.OpGt, gojq.OpGe, gojq.OpAdd, gojq.OpSub, gojq.OpMul, gojq.OpDiv, gojq.OpMod:
 		return m.binary(q.Op, m.compile(q.Left), m.compile(q.Right))
 	default:
 		return nil
@@ -138,6 +138,10 @@ func (m *machine) compileBare(t *gojq.Term) node {
 		return m.object(t.Object)
 	case gojq.TermTypeIf:
 		return m.conditional(t.If.Cond, t.If.Then, t.If.Elif, t.If.Else)
+	case gojq.TermTypeFormat:
+		if t.Str == nil {
+			return m.builtinWithoutArguments(t.Format)
+		}
 	case gojq.TermTypeFunc:
 		return m.function(t)
 	}
@@ -176,7 +180,7 @@ func (m *machine) function(t *gojq.Term) node {
 	case name == "select" && len(args) == 1:
 		return m.branch(m.compile(args[0]), m.push, func([]byte) bool { return true })
 	}
-	return m.textFunction(t.Func)
+	return m.builtin(t.Func)
 }
 
 func (m *machine) conditional(condition, then *gojq.Query, others []*gojq.IfElif, last *gojq.Query) node {

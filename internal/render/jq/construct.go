@@ -1,6 +1,8 @@
 package jq
 
 import (
+	"iter"
+	"slices"
 	"strings"
 
 	"github.com/itchyny/gojq"
@@ -100,4 +102,73 @@ func (m *machine) pushJoined(values ...[]byte) bool {
 	}
 	m.text = append(m.text, '"')
 	return m.pushText(start)
+}
+
+// members yields each key of an object, in its quotes, and its value.
+func members(object []byte) iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		for i := 1; i < len(object)-1; {
+			colon, _ := skipString(object, i)
+			end := skipValue(object, colon+1)
+			if !yield(object[i:colon], object[colon+1:end]) {
+				return
+			}
+			i = end + 1
+		}
+	}
+}
+
+func (m *machine) appendMember(key, value []byte) {
+	m.text = append(append(append(jsonl.AppendComma(m.text), key...), ':'), value...)
+}
+
+// pushMerged adds two objects. As in [machine.object], a key may end up there twice.
+func (m *machine) pushMerged(a, b []byte) bool {
+	start := len(m.text)
+	m.text = append(m.text, a[:len(a)-1]...)
+	for key, value := range members(b) {
+		m.appendMember(key, value)
+	}
+	m.text = append(m.text, '}')
+	return m.pushText(start)
+}
+
+// deletion is del of keys that are written out, as in del(.a, .b). It returns nil for any other.
+func (m *machine) deletion(paths *gojq.Query) node {
+	keys, ok := appendKeys(nil, paths)
+	if !ok {
+		return nil
+	}
+	return func(in []byte) bool {
+		if in[0] != '{' {
+			return false
+		}
+		start := len(m.text)
+		m.text = append(m.text, '{')
+		for key, value := range members(in) {
+			name, plain := plainText(key)
+			if !plain {
+				return false
+			}
+			if !slices.Contains(keys, string(name)) {
+				m.appendMember(key, value)
+			}
+		}
+		m.text = append(m.text, '}')
+		return m.pushText(start)
+	}
+}
+
+func appendKeys(keys []string, q *gojq.Query) (_ []string, ok bool) {
+	switch t := q.Term; {
+	case len(q.FuncDefs) > 0:
+		return nil, false
+	case q.Op == gojq.OpComma:
+		keys, leftOK := appendKeys(keys, q.Left)
+		keys, rightOK := appendKeys(keys, q.Right)
+		return keys, leftOK && rightOK
+	case t == nil || t.Type != gojq.TermTypeIndex || len(t.SuffixList) > 0 || t.Index.Name == "":
+		return nil, false
+	}
+	return append(keys, q.Term.Index.Name), true
 }

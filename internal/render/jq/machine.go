@@ -23,17 +23,19 @@ type machine struct {
 	text   []byte   // behind the values that the run has made
 	failed bool
 
-	misses int
+	misses       int
+	foreignParts int // of the expression, which always go to gojq
 }
 
 // node pushes its results for one input. After false, what it has pushed does not count.
 type node func(in []byte) bool
 
-// newMachine returns nil if it would have nothing to do itself.
+// newMachine returns nil if it would gain nothing.
 func newMachine(r *Runner) *machine {
 	m := &machine{runner: r}
 	m.root = m.compileOwn(r.expression.body)
-	if m.root == nil || r.expression.onlyGojq {
+	// Each start of gojq costs about as much as its whole run on a small message.
+	if m.root == nil || m.foreignParts > 1 || r.expression.onlyGojq {
 		return nil
 	}
 	return m
@@ -88,6 +90,7 @@ func (m *machine) compile(q *gojq.Query) node {
 	own := m.compileOwn(q)
 	foreign := m.foreign(q)
 	if own == nil {
+		m.foreignParts++
 		return foreign
 	}
 	return func(in []byte) bool {

@@ -101,13 +101,15 @@ func TestPathEqualsGeneral(t *testing.T) {
 func randomExpression(r *rand.Rand, depth int) string {
 	if depth == 0 {
 		if r.IntN(2) == 0 {
-			return pick(r, `.`, `.a`, `.b`, `.[0]`, `.[]?`, `.a[]`, `.a?`, `.[-1]`, `.[1:]`, `length`, `type`, `tojson`, `not`, `empty`, `floor`, `nan`, `error("x")`)
+			return pick(r, `.`, `.a`, `.b`, `.[0]`, `.[]?`, `.a[]`, `.a?`, `.[-1]`, `.[1:]`, `length`, `type`, `tojson`, `not`, `empty`, `floor`, `round`, `sqrt`, `add`, `tostring`,
+				`ascii_upcase`, `@csv`, `@tsv`, `fromdate`, `del(.a)`, `del(.b, .ab)`, `nan`, `error("x")`)
 		}
 		return pick(r, `null`, `true`, `false`, `0`, `-1`, `3`, `2.5`, `1.0`, `0.1`, `1e-7`, `999999999999999`, `9007199254740993`, `"a"`, `""`, `"\n"`, `"é"`, `[]`, `{}`)
 	}
 	form := pick(r, `(X | X)`, `(X | X)`, `(X, X)`, `(X and X)`, `(X or X)`, `(X // X)`, `(X == X)`, `(X != X)`, `(X < X)`, `(X >= X)`, `(X > X)`, `(X <= X)`,
 		`(X + X)`, `(X - X)`, `(X / X)`, `((X | numbers) * 3)`, `(0.7 * (X | numbers))`, `[X]`, `{a: (X)}`, `{a: (X), b}`, `{a: 1, a: (X)}`, `select(X)`, `map(X)`, `"<\(X)>"`,
-		`if X then X elif X then X else X end`, `if X then X end`, `startswith(X)`, `contains(X)`, `(try X catch 1)`, `(X as $v | [$v, X])`, `(X).a`, `(X)[]`, `(X)?`)
+		`if X then X elif X then X else X end`, `if X then X end`, `(X % X)`, `split(X)`, `join(X)`, `test(X)`, `has(X)`, `ltrimstr(X)`,
+		`([X, X] | @csv)`, `([X, X] | add)`, `([X, X] | join("-"))`, `({a: (X)} + .)`, `startswith(X)`, `contains(X)`, `(try X catch 1)`, `(X as $v | [$v, X])`, `(X).a`, `(X)[]`, `(X)?`)
 	parts := strings.Split(form, "X")
 	expr := parts[0]
 	for _, part := range parts[1:] {
@@ -133,9 +135,9 @@ func sortedKeys(t *testing.T, results string) (values []any) {
 func TestMachineEqualsGojq(t *testing.T) {
 	t.Parallel()
 	r := rand.New(rand.NewPCG(7, 4))
-	for range 2500 {
+	for range 4000 {
 		expr := ".payload | " + randomExpression(r, 1+r.IntN(3))
-		payloads := []string{`{"a":21.5,"b":7}`, `{"a":[1,2.50,-0],"b":"ab"}`, `[3,"a"]`, randomJSON(r, 2), randomJSON(r, 0)}
+		payloads := []string{`{"a":21.5,"b":7}`, `{"a":[1,2.50,-0],"b":"ab"}`, `[3,"a",1.50,true]`, `"ab,aé"`, `"2026-03-01T09:30:00.5Z"`, randomJSON(r, 2), randomJSON(r, 0)}
 		fast := compile(t, expr)
 		general := *fast
 		general.onlyGojq = true

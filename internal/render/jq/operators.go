@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/itchyny/gojq"
 )
@@ -48,7 +49,7 @@ func (m *machine) binary(op gojq.Operator, left, right node) node {
 		}
 		a, b := values[0], values[1]
 		switch op {
-		case gojq.OpAdd, gojq.OpSub, gojq.OpMul, gojq.OpDiv:
+		case gojq.OpAdd, gojq.OpSub, gojq.OpMul, gojq.OpDiv, gojq.OpMod:
 			return m.calculate(op, a, b)
 		default:
 			order, ok := compare(a, b)
@@ -117,6 +118,14 @@ func number(value []byte) (f float64, ok bool) {
 	return f, err == nil && isOrdinary(f)
 }
 
+// operand is [number] for arithmetic. With a huge integer, the result depends on whether
+// the other operand was a float, which its text does not show. So gojq does all of that message.
+func (m *machine) operand(value []byte) (f float64, ok bool) {
+	f, ok = number(value)
+	m.failed = m.failed || !ok && f != 0
+	return f, ok
+}
+
 // isOrdinary reports a float that is written without an exponent, and is exact if it is whole.
 func isOrdinary(f float64) bool {
 	size := math.Abs(f)
@@ -127,8 +136,11 @@ func (m *machine) calculate(op gojq.Operator, a, b []byte) bool {
 	if op == gojq.OpAdd && a[0] == '"' && b[0] == '"' {
 		return m.pushJoined(a, b)
 	}
-	x, xExact := number(a)
-	y, yExact := number(b)
+	if op == gojq.OpAdd && a[0] == '{' && b[0] == '{' {
+		return m.pushMerged(a, b)
+	}
+	x, xExact := m.operand(a)
+	y, yExact := m.operand(b)
 	switch op {
 	case gojq.OpAdd:
 		x += y
@@ -136,6 +148,8 @@ func (m *machine) calculate(op gojq.Operator, a, b []byte) bool {
 		x -= y
 	case gojq.OpMul:
 		x *= y
+	case gojq.OpMod:
+		x = math.Mod(math.Trunc(x), math.Trunc(y))
 	default:
 		x /= y
 	}
@@ -148,29 +162,11 @@ func (m *machine) pushNumber(f float64) bool {
 	return isOrdinary(f) && m.pushText(start)
 }
 
-// textFunction returns nil for a function that it does not know.
-func (m *machine) textFunction(f *gojq.Func) node {
-	test := map[string]func(text, part []byte) bool{"startswith": bytes.HasPrefix, "endswith": bytes.HasSuffix, "contains": bytes.Contains}[f.Name]
-	if test == nil || len(f.Args) != 1 {
-		return nil
-	}
-	argument := m.compile(f.Args[0])
-	return func(in []byte) bool {
-		value, ok := m.single(argument, in)
-		if !ok {
-			return false
-		}
-		text, textPlain := plainText(in)
-		part, partPlain := plainText(value)
-		return textPlain && partPlain && m.push(boolean(test(text, part)))
-	}
-}
-
-// isCanonical reports JSON that the writer would give back unchanged: it has no escape, no character that may need one, and no key twice.
+// isCanonical reports JSON that the writer would give back unchanged: it has no unusual escape, no character that may need one, and no key twice.
 func isCanonical(value []byte) bool {
 	hasObject := false
-	for _, c := range value {
-		if c == '\\' || c == 0x7F || c == 0xC2 || c == 0xE2 {
+	for i, c := range value {
+		if c == '\\' && strings.IndexByte(`"\nt`, value[i+1]) < 0 || c == 0x7F || c == 0xC2 || c == 0xE2 {
 			return false
 		}
 		hasObject = hasObject || c == '{'

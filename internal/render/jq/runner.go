@@ -123,7 +123,8 @@ func isPlainHalt(err error) bool {
 func (r *Runner) appendValues(dst []byte, values [][]byte) (_ []byte, err error) {
 	start := len(dst)
 	for _, value := range values {
-		if r.options.Terminal || r.options.Style.Indent || !isCanonical(value) {
+		bare := r.options.Raw && value[0] == '"'
+		if r.options.Terminal || r.options.Style.Indent || !isCanonical(value) || bare && slices.Contains(value, '\\') {
 			dst, err = r.appendResult(dst, start, r.input.read(value))
 			if err != nil {
 				return dst, err
@@ -133,7 +134,7 @@ func (r *Runner) appendValues(dst []byte, values [][]byte) (_ []byte, err error)
 		if err := r.writer.checkSize(len(dst) + len(value) - start); err != nil {
 			return dst, err
 		}
-		if r.options.Raw && value[0] == '"' {
+		if bare {
 			value = value[1 : len(value)-1]
 		}
 		dst = append(append(dst, value...), r.options.End)

@@ -30,7 +30,7 @@ func linesToStandIn(t trial) (usage, int, error) {
 }
 
 // standInToPipe counts the lines that the client writes.
-func standInToPipe(t trial) (usage, int, error) { return t.floodToPipe(nil) }
+func standInToPipe(t trial) (usage, int, error) { return t.floodToPipe(flood{}) }
 
 // secureStandInToPipe is standInToPipe over TLS, with the authority in {file}.
 func secureStandInToPipe(t trial) (usage, int, error) {
@@ -39,11 +39,12 @@ func secureStandInToPipe(t trial) (usage, int, error) {
 		return usage{}, 0, err
 	}
 	defer os.Remove(t.file())
-	return t.floodToPipe(&tls.Config{Certificates: []tls.Certificate{authority.Server()}})
+	return t.floodToPipe(flood{secure: &tls.Config{Certificates: []tls.Certificate{authority.Server()}}})
 }
 
-func (t trial) floodToPipe(secure *tls.Config) (usage, int, error) {
-	broker, err := startSecureStandIn(t.messages, secure)
+func (t trial) floodToPipe(f flood) (usage, int, error) {
+	f.messages = t.messages
+	broker, err := startFlood(f)
 	if err != nil {
 		return usage{}, 0, err
 	}

@@ -51,6 +51,10 @@ func rows() []row {
 		{name: "sub --jq .payload.temp", job: standInToPipe, target: 5, long: true,
 			mqtk: "sub -V 5 -C {n} --jq .payload.temp" + connect,
 			peer: "mosquitto_sub -V 5 -C {n}" + connect + " | jq .temp"},
+		jqRow("select and an object", "select(.payload.temp>20)|{topic,t:.payload.temp}"),
+		jqRow("functions", "[(.topic|ascii_upcase),(.payload.temp|floor)]|@csv"),
+		jqRow("a changed object", ".payload|del(.n)"),
+		protobufRow(), sparkplugRow(),
 		{name: "sub over TLS", job: secureStandInToPipe, target: 10, long: true,
 			mqtk: "sub -V 5 -C {n} --cafile {file}" + connect,
 			peer: "mosquitto_sub -V 5 -C {n} --cafile {file}" + connect},
@@ -76,6 +80,11 @@ func subRow(qos int) row {
 	flags := fmt.Sprintf(" -V 5 -q %d -C {n}", qos) + connect
 	return row{name: fmt.Sprintf("sub, QoS %d", qos), job: standInToPipe, target: 30, long: true,
 		mqtk: "sub" + flags, peer: "mosquitto_sub" + flags + fullWindow}
+}
+
+// jqRow has no peer. Its target is a multiple of an earlier build's speed, which -baseline shows.
+func jqRow(name, expression string) row {
+	return row{name: "sub --jq, " + name, job: standInToPipe, mqtk: "sub -V 5 -C {n} --jq " + expression + connect}
 }
 
 func mosquittoRow(qos int, version string) row {

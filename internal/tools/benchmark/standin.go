@@ -34,16 +34,22 @@ type standIn struct {
 	err            error
 }
 
-func startStandIn(flood int) (*standIn, error) { return startSecureStandIn(flood, nil) }
+// flood is what the stand-in sends to each subscriber, and how.
+type flood struct {
+	messages int
+	payload  []byte      // the same in every message; nil for JSON with a sequence number
+	secure   *tls.Config // nil for plain text
+}
 
-// startSecureStandIn speaks plain text without a config.
-func startSecureStandIn(flood int, secure *tls.Config) (*standIn, error) {
+func startStandIn(messages int) (*standIn, error) { return startFlood(flood{messages: messages}) }
+
+func startFlood(f flood) (*standIn, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
-	if secure != nil {
-		listener = tls.NewListener(listener, secure)
+	if f.secure != nil {
+		listener = tls.NewListener(listener, f.secure)
 	}
 	s := &standIn{listener: listener}
 	s.workers.Go(func() {
@@ -52,7 +58,7 @@ func startSecureStandIn(flood int, secure *tls.Config) (*standIn, error) {
 			if err != nil {
 				return
 			}
-			s.workers.Go(func() { s.serve(conn, flood) })
+			s.workers.Go(func() { s.serve(conn, f) })
 		}
 	})
 	return s, nil
@@ -68,12 +74,12 @@ func (s *standIn) stop() (received int, err error) {
 	return s.received, s.err
 }
 
-func (s *standIn) serve(conn net.Conn, flood int) {
+func (s *standIn) serve(conn net.Conn, f flood) {
 	defer conn.Close()
 	if s.away.Load() {
 		return
 	}
-	c := standInConn{conn: conn, in: packet.Decoder{MaxSize: readSize}, flood: flood}
+	c := standInConn{conn: conn, in: packet.Decoder{MaxSize: readSize}, flood: f.messages, payload: f.payload}
 	s.mu.Lock()
 	s.open++
 	s.mostOpen = max(s.mostOpen, s.open)
@@ -101,6 +107,7 @@ type standInConn struct {
 	ended    bool
 
 	flood      int
+	payload    []byte
 	next       []byte // the next PUBLISH of the flood, nil before a SUBSCRIBE
 	idAt       int    // where its packet id is, 0 at QoS 0
 	sent       int
@@ -208,7 +215,7 @@ func (c *standInConn) subscribe(p *packet.Subscribe) {
 	}
 	c.out = suback.Append(c.out, c.in.Version)
 
-	m := packet.Message{Topic: []byte(topicName), Payload: []byte(firstPayload), QoS: p.Subscriptions[0].QoS}
+	m := packet.Message{Topic: []byte(topicName), Payload: c.firstPayload(), QoS: p.Subscriptions[0].QoS}
 	c.next = m.AppendPublish(nil, 1, false, c.in.Version)
 	if m.QoS > 0 {
 		const beforeTopic = 4 // the fixed header of a short packet, and the topic's length
@@ -226,6 +233,15 @@ func (c *standInConn) extendFlood() {
 			c.unfinished++
 		}
 		c.sent++
-		nextPayload(c.next)
+		if c.payload == nil {
+			nextPayload(c.next)
+		}
 	}
+}
+
+func (c *standInConn) firstPayload() []byte {
+	if c.payload != nil {
+		return c.payload
+	}
+	return []byte(firstPayload)
 }
