@@ -18,11 +18,15 @@ import (
 )
 
 func demoCommand(streams *output.Streams) *cli.Command {
+	var browsing bool
 	return &cli.Command{
 		Name:     "demo",
 		Summary:  "take a short tour on the sandbox broker",
 		Examples: []cli.Example{{Purpose: "read it at your own pace", Line: "mqtk demo | less"}},
 		About:    "It starts a sandbox broker on a free port, runs each command that it shows, and leaves nothing behind.",
+		Groups: []cli.Group{{Title: "Flags", Flags: []*cli.Flag{
+			{Name: "browse", Set: cli.Switch(&browsing), Help: "in place of the tour, browse a made-up home and factory"},
+		}}},
 		Run: func(ctx context.Context, _ *cli.Call) error {
 			self, err := os.Executable()
 			if err != nil {
@@ -39,6 +43,9 @@ func demoCommand(streams *output.Streams) *cli.Command {
 				return err
 			}
 			defer func() { _ = d.broker.Close() }()
+			if browsing {
+				return d.browse()
+			}
 			d.tour()
 			return d.err
 		},
@@ -143,10 +150,7 @@ func (d *demo) run(s step) {
 	if d.err != nil {
 		return
 	}
-	cmd := exec.CommandContext(d.ctx, d.self, strings.Fields(strings.ReplaceAll(s.line, "'", ""))...)
-	// The user's own settings must not send the tour to another broker.
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "MQTK_") })
-	cmd.Env = append(cmd.Env, "MQTK_HOST=mqtt://"+d.broker.Addr(), "MQTK_STATE_DIR="+d.home, "MQTK_CONFIG="+os.DevNull)
+	cmd := d.command(strings.Fields(strings.ReplaceAll(s.line, "'", ""))...)
 	// Warnings are part of what the tour shows.
 	cmd.Stdin = strings.NewReader(s.stdin)
 	cmd.Stdout = os.Stdout
@@ -164,4 +168,12 @@ func (d *demo) run(s step) {
 	case code != exit.OK:
 		d.print(d.streams.Out.Paint(output.Faint, fmt.Sprintf("(exit code %d)", code)))
 	}
+}
+
+// command returns mqtk with these arguments. The user's own settings must not send it to another broker.
+func (d *demo) command(args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(d.ctx, d.self, args...)
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "MQTK_") })
+	cmd.Env = append(cmd.Env, "MQTK_HOST=mqtt://"+d.broker.Addr(), "MQTK_STATE_DIR="+d.home, "MQTK_CONFIG="+os.DevNull)
+	return cmd
 }

@@ -11,7 +11,7 @@ import (
 var layers = [][]string{
 	{"cmd/mqtk"},
 	{"pub", "sub", "session", "inspect", "bench"},
-	{"sub/retained", "inspect/trace", "inspect/topics", "bench/scenario", "bench/page"},
+	{"sub/retained", "inspect/trace", "inspect/topics", "inspect/browse", "bench/scenario", "bench/page"},
 	{"bench/load"},
 	{"bench/result"},
 	{"internal/render", "internal/dissect"},

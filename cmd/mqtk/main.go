@@ -10,6 +10,7 @@ import (
 
 	"mqtk/bench"
 	"mqtk/inspect"
+	"mqtk/inspect/browse"
 	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	_ "mqtk/internal/malloc"
@@ -63,6 +64,7 @@ func root(streams *output.Streams) *cli.Command {
 			sub.Command(streams),
 			sub.RetainedCommand(streams),
 			pub.RequestCommand(streams),
+			browse.Command(streams),
 			session.Command(streams),
 			inspect.Command(streams),
 			bench.Command(streams),

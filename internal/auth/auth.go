@@ -2,17 +2,19 @@
 package auth
 
 import (
+	"crypto/sha1"
+	"crypto/sha256"
+	"crypto/sha512"
+	"hash"
 	"strings"
-
-	"github.com/xdg-go/scram"
 
 	"mqtk/internal/client"
 )
 
 // ByName returns a method. Any that is not SCRAM sends the password as its data.
 func ByName(method string) client.Authenticator {
-	if hash := scramHash(method); hash != nil {
-		return &scramMethod{name: method, hash: hash}
+	if h := scramHash(method); h != nil {
+		return newSCRAM(method, h)
 	}
 	return token(method)
 }
@@ -26,14 +28,14 @@ func ResemblesSCRAM(method string) bool {
 	return !IsSCRAM(method) && strings.HasPrefix(strings.ToUpper(strings.TrimSpace(method)), "SCRAM")
 }
 
-func scramHash(method string) scram.HashGeneratorFcn {
+func scramHash(method string) func() hash.Hash {
 	switch method {
 	case "SCRAM-SHA-1":
-		return scram.SHA1
+		return sha1.New
 	case "SCRAM-SHA-256":
-		return scram.SHA256
+		return sha256.New
 	case "SCRAM-SHA-512":
-		return scram.SHA512
+		return sha512.New
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"crypto/sha256"
 	"strings"
 	"testing"
 
@@ -20,7 +21,7 @@ const (
 
 func startExample(t *testing.T) client.Exchange {
 	t.Helper()
-	method := &scramMethod{hash: scram.SHA256, nonce: func() string { return nonce }}
+	method := &scramMethod{hash: sha256.New, nonce: func() string { return nonce }}
 	exchange, first, err := method.Start("user", []byte("pencil"))
 	if err != nil || string(first) != "n,,n=user,r="+nonce {
 		t.Fatalf("got %q, %v", first, err)
@@ -44,6 +45,29 @@ func TestOnlyTheRightSignatureIsBelieved(t *testing.T) {
 		wantError(t, exchange.Finish([]byte(given)), want)
 	}
 	wantError(t, startExample(t).Finish([]byte(signature)), "missing")
+}
+
+func TestAgreesWithAnotherImplementation(t *testing.T) {
+	const user, password = "a,b=c", "Ⅸ\u00ADp\u00A0é"
+	for name, h := range map[string]scram.HashGeneratorFcn{"SCRAM-SHA-1": scram.SHA1, "SCRAM-SHA-512": scram.SHA512} {
+		account, err := h.NewClient(user, password, "")
+		wantError(t, err, "")
+		server, err := h.NewServer(func(string) (scram.StoredCredentials, error) {
+			return account.GetStoredCredentialsWithError(scram.KeyFactors{Salt: "salt", Iters: 4096})
+		})
+		wantError(t, err, "")
+		conversation := server.NewConversation()
+
+		exchange, first, err := ByName(name).Start(user, []byte(password))
+		wantError(t, err, "")
+		challenge, err := conversation.Step(string(first))
+		wantError(t, err, "")
+		proof, err := exchange.Respond([]byte(challenge))
+		wantError(t, err, "")
+		signed, err := conversation.Step(string(proof))
+		wantError(t, err, "")
+		wantError(t, exchange.Finish([]byte(signed)), "")
+	}
 }
 
 func TestBadChallenges(t *testing.T) {

@@ -1,12 +1,13 @@
 package e2e
 
 import (
-	"fmt"
 	"io"
 	"os"
 	"slices"
 	"syscall"
 	"testing"
+
+	"mqtk/internal/mqtttest"
 
 	"golang.org/x/sys/unix"
 )
@@ -22,14 +23,9 @@ type Terminal struct {
 func (p *Process) OnTerminal() *Terminal {
 	t := p.T
 	t.Helper()
-	master, err := os.OpenFile("/dev/ptmx", os.O_RDWR|syscall.O_NOCTTY, 0)
+	master, device, err := mqtttest.OpenTerminal()
 	Must(t, err)
 	t.Cleanup(func() { master.Close() })
-	Must(t, unix.IoctlSetPointerInt(int(master.Fd()), unix.TIOCSPTLCK, 0))
-	number, err := unix.IoctlGetInt(int(master.Fd()), unix.TIOCGPTN)
-	Must(t, err)
-	device, err := os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|syscall.O_NOCTTY, 0)
-	Must(t, err)
 
 	p.inherited = append(p.inherited, device)
 	p.Cmd.Stderr = device

@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fatih/color"
@@ -35,6 +36,7 @@ type Streams struct {
 	errLines sync.Mutex
 	backlog  *backlog // behind Err, for the streams of the process
 	deadline time.Time
+	diverted atomic.Pointer[func(text string)]
 	counted  countedWarnings
 }
 
@@ -94,8 +96,18 @@ func (s Stream) Paint(style Style, text string) string {
 	return c.Sprint(text)
 }
 
+// Divert is for a command that has the whole screen. Until undo is called, notes and
+// warnings go to a function, and no other line goes to a stderr that is a terminal.
+func (s *Streams) Divert(to func(text string)) (undo func()) {
+	s.diverted.Store(&to)
+	return func() { s.diverted.Store(nil) }
+}
+
 // Log writes a line of its own to stderr. Any goroutine may call it.
 func (s *Streams) Log(line string) {
+	if s.diverted.Load() != nil && s.Err.Terminal {
+		return
+	}
 	s.errLines.Lock()
 	defer s.errLines.Unlock()
 	if s.progress {
@@ -125,6 +137,10 @@ func (s *Streams) Fail(text, hint string) { s.say(Red, "mqtk:", text, hint) }
 // say keeps each event to one line in a log. On a terminal, a long text is
 // wrapped, and the hint gets its own lines; a command in it stays whole, so that it can be copied.
 func (s *Streams) say(style Style, prefix, text, hint string) {
+	if to := s.diverted.Load(); to != nil {
+		(*to)(strings.TrimSuffix(text+"; "+hint, "; "))
+		return
+	}
 	line := prefix + " " + Escape(text)
 	if s.Err.Terminal {
 		line = s.Err.Paint(style, prefix) + Wrap(line, 2, Width)[len(prefix):]

@@ -96,6 +96,18 @@ func (c *Codecs) Encoders() codec.Chains {
 	return chains
 }
 
+// Undoers returns chains that encode what --decode has decoded, or nil if they cannot.
+func (c *Codecs) Undoers() codec.Chains {
+	chains, _ := codec.NewChains(c.decode, &c.setup, codec.Encoding) // protobuf without a schema cannot
+	return chains
+}
+
+// DecodeByDefault has topics that no --decode covers go by what their messages declare.
+func (c *Codecs) DecodeByDefault() {
+	auto, _ := codec.ParseRule("auto", codec.Decoding)
+	c.decode = slices.Insert(c.decode, 0, auto)
+}
+
 // decoding makes new decoders, so that no two pipelines share what one has learnt.
 func (c *Codecs) decoding() decoding {
 	chains, _ := codec.NewChains(c.decode, &c.setup, codec.Decoding) // as above

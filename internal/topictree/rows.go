@@ -23,18 +23,18 @@ type Row struct {
 
 // branch is a node in a view, with those of its children that are shown.
 type branch struct {
-	*node
+	*Node
 	start   int     // where its own levels begin in path
 	end     int     // where they end, which a limit on the depth may bring forward
 	closed  bool    // the limit on the depth hides what lies below
 	cost    int     // see [Tree.Busiest]
-	waiting []*node // the children that may yet be shown, busiest first
+	waiting []*Node // the children that may yet be shown, busiest first
 	shown   []*branch
 }
 
 // below returns the view of a child. depth limits the levels, unless it is 0.
-func (b *branch) below(child *node, depth int) *branch {
-	view := &branch{node: child, start: b.end + 1, end: len(child.path)}
+func (b *branch) below(child *Node, depth int) *branch {
+	view := &branch{Node: child, start: b.end + 1, end: len(child.path)}
 	if depth > 0 {
 		view.end, view.closed = endOfLevels(child.path, depth)
 	}
@@ -54,7 +54,7 @@ func endOfLevels(path string, levels int) (end int, reached bool) {
 	return len(path), levels == 1
 }
 
-func (t *Tree) top() *branch { return &branch{node: &t.root, end: -1, cost: 1} }
+func (t *Tree) top() *branch { return &branch{Node: &t.root, end: -1, cost: 1} }
 
 func (b *branch) row() Row {
 	r := Row{Totals: b.total, Name: b.path[b.start:b.end], Branch: len(b.children) > 0 || b.end < len(b.path)}
@@ -173,8 +173,8 @@ func (b *branch) rowsForNext(top bool) int {
 	return rows
 }
 
-func (n *node) busiestChildren(limit int) (best []*node) {
-	order := func(a, b *node) int {
+func (n *Node) busiestChildren(limit int) (best []*Node) {
+	order := func(a, b *Node) int {
 		if by := cmp.Or(cmp.Compare(b.total.Live, a.total.Live), cmp.Compare(b.total.Topics, a.total.Topics)); by != 0 {
 			return by
 		}

@@ -26,7 +26,7 @@ func Traffic(out output.Stream, rows []Row, width int, rate func(Totals) float64
 	widestName := len(topicTitle)
 	for i := range rows {
 		r := &rows[i]
-		rowFigures[i] = figures{strconv.FormatInt(r.Messages, 10), PerSecond(rate(r.Totals)), byteSize(r.Size), r.retainedMark()}
+		rowFigures[i] = figures{strconv.FormatInt(r.Messages, 10), PerSecond(rate(r.Totals)), ByteSize(r.Size), r.RetainedMark()}
 		widestName = max(widestName, output.Columns(r.Lines+r.name()))
 	}
 
@@ -38,7 +38,7 @@ func Traffic(out output.Stream, rows []Row, width int, rate func(Totals) float64
 	lines := []string{out.Paint(output.Faint, strings.TrimRight(heading, " "))}
 	for i := range rows {
 		r := &rows[i]
-		lead := output.Cut(r.Lines, nameWidth*2/3)
+		lead := output.Cut(r.Lines, max(nameWidth*2/3, nameWidth-output.Columns(r.name())))
 		name := output.Cut(r.name(), nameWidth-output.Columns(lead))
 		line := r.paint(out, lead, name) + output.Padding(lead+name, nameWidth) + rowFigures[i].align(widths) + r.summary(out, valueWidth)
 		lines = append(lines, strings.TrimRight(line, " "))
@@ -46,12 +46,12 @@ func Traffic(out output.Stream, rows []Row, width int, rate func(Totals) float64
 	return lines
 }
 
-// retainedMark is R if all of the row's topics had a retained message, and r if some had.
-func (r *Row) retainedMark() string {
+// RetainedMark is R if all of the topics have a retained message, and r if some have.
+func (t Totals) RetainedMark() string {
 	switch {
-	case r.Retained <= 0:
+	case t.Retained <= 0:
 		return ""
-	case r.Retained < r.Topics:
+	case t.Retained < t.Topics:
 		return "r"
 	}
 	return "R"
@@ -100,7 +100,8 @@ func PerSecond(rate float64) string {
 	return fmt.Sprintf("%.0f/s", rate)
 }
 
-func byteSize(bytes int64) string {
+// ByteSize formats a size, as in "75 B" and "1.2 MB".
+func ByteSize(bytes int64) string {
 	if bytes < 1000 {
 		return fmt.Sprintf("%d B", bytes)
 	}

@@ -39,11 +39,16 @@ func (t *Totals) add(other Totals, sign int) {
 	t.recent += float64(sign) * other.recent
 }
 
-// node is a topic, a fork, or both. Levels that are neither have no node, so
+// Node is a topic, a fork, or both. Levels that are neither have no node, so
 // there are at most two nodes for each topic, however deep it is.
-type node struct {
+type Node struct {
 	path     string
-	children map[string]*node // by their first level below path
+	children map[string]*Node // by their first level below path
+	parent   *Node
+	ordered  []*Node // the same children; the first of them by name
+	sorted   int32   // how many those are
+	place    int32   // in the parent's ordered
+	number   int32   // see [Node.Number]
 	own      Totals
 	total    Totals // as of the last sum
 	value    []byte // up to one byte more than is shown, which tells that it was cut
@@ -54,7 +59,7 @@ type Tree struct {
 	// Untracked is the messages on topics for which there was no room.
 	Untracked Totals
 
-	root              node
+	root              Node
 	topics, nameBytes int
 	recentSeconds     float64
 }
@@ -63,32 +68,42 @@ type Tree struct {
 func (t *Tree) Add(m *packet.Message) { t.AddWithValue(m, m.Payload) }
 
 // AddWithValue counts a message, and keeps the start of a value to show in place of its payload.
-func (t *Tree) AddWithValue(m *packet.Message, value []byte) {
+func (t *Tree) AddWithValue(m *packet.Message, value []byte) { t.Track(m, value, !m.Retain) }
+
+// Track is [Tree.AddWithValue] for a subscription on which a live message may have the retain flag too.
+// It returns the topic's node, or nil if there is no room for it.
+func (t *Tree) Track(m *packet.Message, value []byte, live bool) *Node {
 	totals := &t.Untracked
-	if n := t.find(m.Topic); n != nil {
+	known := t.topics
+	n := t.find(m.Topic)
+	if n != nil {
+		if t.topics > known {
+			n.number = int32(known)
+		}
 		n.setLast(m, value)
 		totals = &n.own
 	}
 
 	totals.Messages++
-	if !m.Retain {
+	if live {
 		totals.Live++
 		totals.recent++
 	}
+	return n
 }
 
-func (n *node) setLast(m *packet.Message, value []byte) {
+func (n *Node) setLast(m *packet.Message, value []byte) {
 	n.own.Size = int64(len(m.Payload))
 	n.value = append(n.value[:0], value[:min(len(value), ValueBytes+1)]...)
-	if m.Retain {
-		n.own.Retained = 1
-	} else if len(m.Payload) == 0 {
+	if len(m.Payload) == 0 {
 		n.own.Retained = 0
+	} else if m.Retain {
+		n.own.Retained = 1
 	}
 }
 
 // find returns the node of a topic, which it adds if need be, or nil if there is no room.
-func (t *Tree) find(name []byte) *node {
+func (t *Tree) find(name []byte) *Node {
 	parent := &t.root
 	start := 0 // where the levels below parent begin in name
 	for {
@@ -126,15 +141,15 @@ func (t *Tree) reserve(name []byte) bool {
 	return true
 }
 
-func newTopic(name []byte) *node { return &node{path: string(name), own: Totals{Topics: 1}} }
+func newTopic(name []byte) *Node { return &Node{path: string(name), own: Totals{Topics: 1}} }
 
 // insertAt adds a topic that shares its first bytes with a child of n, whose own levels begin at start.
-func (n *node) insertAt(child *node, name []byte, start, shared int) *node {
+func (n *Node) insertAt(child *Node, name []byte, start, shared int) *Node {
 	fork := child
 	if shared < len(child.path) {
-		fork = &node{path: child.path[:shared]}
-		fork.adopt(child, shared+1)
+		fork = &Node{path: child.path[:shared]}
 		n.adopt(fork, start)
+		fork.adopt(child, shared+1)
 	}
 
 	if shared < len(name) {
@@ -157,11 +172,19 @@ func sharedLevels(path string, name []byte, known int) int {
 }
 
 // adopt makes child, whose own levels begin at start, a child of n.
-func (n *node) adopt(child *node, start int) *node {
+func (n *Node) adopt(child *Node, start int) *Node {
 	if n.children == nil {
-		n.children = map[string]*node{}
+		n.children = map[string]*Node{}
 	}
 	level, _, _ := strings.Cut(child.path[start:], "/")
+	child.parent = n
+	if replaced := n.children[level]; replaced != nil {
+		child.place = replaced.place
+		n.ordered[child.place] = child
+	} else {
+		child.place = int32(len(n.ordered))
+		n.ordered = append(n.ordered, child)
+	}
 	n.children[level] = child
 	return child
 }
@@ -178,10 +201,10 @@ func (t *Tree) Sum(passed time.Duration) Totals {
 	return all
 }
 
-func (n *node) sum(fade float64) {
+func (n *Node) sum(fade float64) {
 	n.own.recent *= fade
 	n.total = n.own
-	for _, child := range n.children {
+	for _, child := range n.ordered {
 		child.sum(fade)
 		n.total.add(child.total, 1)
 	}

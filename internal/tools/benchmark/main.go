@@ -23,6 +23,7 @@ import (
 )
 
 const (
+	browseName  = "browse"
 	defaultRuns = 3
 	// A difference of 10% takes more runs to show than a target of 20 times does.
 	defaultBaselineRuns = 7
@@ -36,6 +37,7 @@ type benchmark struct {
 	rows           []row
 	outbox         bool   // the outbox is measured too
 	large          bool   // and one large message
+	browse         bool   // and the browser
 	dir            string // for scratch files
 	out            io.Writer
 }
@@ -109,14 +111,15 @@ func (b *benchmark) chooseRows(only string) error {
 
 	b.outbox = pattern.MatchString(outboxName)
 	b.large = pattern.MatchString(largeName)
-	names := []string{outboxName, largeName}
+	b.browse = pattern.MatchString(browseName)
+	names := []string{outboxName, largeName, browseName}
 	for _, r := range rows() {
 		names = append(names, r.name)
 		if pattern.MatchString(r.name) {
 			b.rows = append(b.rows, r)
 		}
 	}
-	if len(b.rows) == 0 && !b.outbox && !b.large {
+	if len(b.rows) == 0 && !b.outbox && !b.large && !b.browse {
 		return fmt.Errorf("-only %q matches none of the rows:\n  %s", only, strings.Join(names, "\n  "))
 	}
 	return nil

@@ -29,15 +29,15 @@ func (b *benchmark) checkTargets(ctx context.Context) error {
 			return err
 		}
 	}
-	if b.outbox {
-		met, err := b.reportOutbox(ctx)
-		if err != nil {
-			return err
+	reports := []struct {
+		chosen bool
+		run    func(context.Context) (met bool, err error)
+	}{{b.outbox, b.reportOutbox}, {b.large, b.reportLarge}, {b.browse, b.reportBrowse}}
+	for _, report := range reports {
+		if !report.chosen {
+			continue
 		}
-		allMet = allMet && met
-	}
-	if b.large {
-		met, err := b.reportLarge(ctx)
+		met, err := report.run(ctx)
 		if err != nil {
 			return err
 		}

@@ -179,6 +179,9 @@ func (l *loader) parse(name string, faults *reporter.Handler) (parser.Result, er
 		if err != nil {
 			return nil, exit.Unreadable(path, err)
 		}
+		if !bytes.Contains(text, []byte("\n")) { // or a comment would never end
+			text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
+		}
 		source, err := parser.Parse(name, bytes.NewReader(text), faults)
 		if err != nil {
 			return nil, err
