@@ -60,6 +60,7 @@ func (m *model) copyOut(what string, text []byte) {
 }
 
 func (m *model) askToClear(branch *topictree.Node) {
+	m.finishSearch()
 	retained := slices.DeleteFunc(m.search.within(m.world, branch, nil), func(n *topictree.Node) bool { return n.Own().Retained == 0 })
 	if len(retained) == 0 {
 		m.say("no retained message is shown there")
@@ -75,6 +76,7 @@ func (m *model) save(branch *topictree.Node, path string) error {
 		return exit.WithoutPath(err)
 	}
 	out := bufio.NewWriter(file)
+	m.finishSearch()
 	topics := m.search.within(m.world, branch, nil)
 	saved := 0
 	for _, n := range topics {

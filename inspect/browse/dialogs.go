@@ -97,6 +97,7 @@ func (b *searchBox) press(m *model, key *tcell.EventKey) {
 	case tcell.KeyEnter:
 		m.dialog = nil
 		m.focus = treePane
+		m.finishSearch()
 		if !m.goToMatch(0) {
 			m.warn("nothing matches yet; Esc ends the search")
 		}

@@ -27,25 +27,22 @@ var keyHelp = [][2]string{
 
 // press takes a key.
 func (m *model) press(key *tcell.EventKey, now time.Time) {
+	before := m.shape()
 	switch {
 	case key.Key() == tcell.KeyCtrlC:
 		m.quitting = true
 	case m.dialog != nil:
-		searched := m.search.number
 		m.dialog.press(m, key)
-		if m.search.number == searched {
-			m.fetch()
-			return
-		}
 	case m.navigate(key):
-		m.fetch()
-		return // the rows are the same
+		before = m.shape() // the rows are the same
 	case key.Key() == tcell.KeyRune:
 		m.command(key.Rune())
 	default:
 		m.command(map[tcell.Key]rune{tcell.KeyLeft: 'h', tcell.KeyRight: 'l', tcell.KeyEnter: ' ', tcell.KeyEscape: escape}[key.Key()])
 	}
-	m.rebuild(now)
+	if m.shape() != before {
+		m.rebuild(now)
+	}
 	m.fetch()
 }
 
@@ -125,6 +122,7 @@ func (m *model) command(letter rune) {
 		m.nextField()
 	case 'p':
 		m.togglePause()
+		m.drawn = 0 // so that the next refresh catches up
 	case '?':
 		m.dialog = helpBox{}
 	case 'q':

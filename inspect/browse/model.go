@@ -63,7 +63,7 @@ func newModel(w *world) *model {
 
 // isStale reports that the picture would change with a refresh.
 func (m *model) isStale() bool {
-	return m.world.changes != m.drawn || m.world.tree.RecentRate(m.total) >= stillRate
+	return m.world.changes != m.drawn || m.search.behind || m.world.tree.RecentRate(m.total) >= stillRate
 }
 
 // refresh catches up with the world.

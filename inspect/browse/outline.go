@@ -37,6 +37,18 @@ type outline struct {
 	sortedAt   time.Time
 }
 
+// shape is what a key may change about the rows. Listing them is the costliest thing that a key can do.
+type shape struct {
+	search     string
+	byActivity bool
+	selected   *topictree.Node
+	open       bool
+}
+
+func (o *outline) shape() shape {
+	return shape{o.search.text, o.byActivity, o.selected, o.selected != nil && o.isOpen(o.selected)}
+}
+
 // current returns nil while there is no row.
 func (o *outline) current() *topictree.Node {
 	if len(o.rows) == 0 {
@@ -54,6 +66,7 @@ func (o *outline) rebuild(now time.Time) {
 	for n := o.selected; n != nil && n.Parent() != nil; n = n.Parent() {
 		o.chosen[n.Parent()] = true // a fork may have appeared above it
 	}
+	o.search.advance(o.world, searchedAtOnce)
 	o.rows = o.rows[:0]
 	o.addChildren(o.world.tree.Root(), 0)
 	o.cursor = max(0, slices.IndexFunc(o.rows, func(r row) bool { return r.node == o.selected }))
@@ -149,6 +162,14 @@ func (o *outline) toggle() {
 func (o *outline) setOpen(n *topictree.Node, open bool) {
 	o.selected = n
 	o.chosen[n] = open
+}
+
+// finishSearch is for a key whose result must not depend on how far the search has got.
+func (o *outline) finishSearch() {
+	if o.search.behind {
+		o.search.advance(o.world, len(o.world.topics))
+		o.rebuild(o.sortedAt)
+	}
 }
 
 // goToMatch moves to the first topic that the search finds from a row on, around the end.

@@ -94,6 +94,9 @@ func (p *painter) paintTree(m *model) {
 	if m.search.text != "" {
 		remark += ", showing /" + safe(m.search.text, 100)
 	}
+	if m.search.behind {
+		remark += ", searching"
+	}
 	p.title(m, treePane, "Topics", remark)
 	a := p.areas[treePane]
 	if len(m.rows) == 0 {

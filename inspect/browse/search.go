@@ -14,6 +14,8 @@ type search struct {
 	isFilter bool
 	number   uint32
 	scratch  []byte
+	next     int  // the number of the topic to look at
+	behind   bool // some topics have not been looked at
 }
 
 func (s *search) set(text string) {
@@ -21,27 +23,51 @@ func (s *search) set(text string) {
 	s.folded = appendFolded(nil, []byte(text))
 	s.isFilter = topic.HasWildcard(text) && topic.CheckFilter(text) == nil
 	s.number++
+	s.next = 0
 }
 
-// matches looks at a topic again only after a new message or a new search.
-func (s *search) matches(w *world, n *topictree.Node) bool {
-	if s.text == "" || !n.IsTopic() {
-		return n.IsTopic()
-	}
-	t := &w.topics[n.Number()]
-	if t.searched == s.number {
-		return t.matches
-	}
+// searchedAtOnce keeps typing quick on a large tree. Each refresh looks at so many topics more.
+const searchedAtOnce = 40_000
 
-	t.searched = s.number
-	s.scratch = append(s.scratch[:0], n.Path()...)
-	if s.isFilter {
-		t.matches = topic.Match(s.text, s.scratch)
-		return t.matches
+// advance looks at up to so many topics that have a new message, or that this search has not seen.
+func (s *search) advance(w *world, most int) {
+	s.behind = false
+	if s.text == "" {
+		return
 	}
-	last, _ := w.latest(n)
-	t.matches = s.isIn(s.scratch) || s.isIn(last.shown())
-	return t.matches
+	for range w.topics {
+		if most == 0 {
+			s.behind = true
+			return
+		}
+		s.next %= len(w.topics)
+		if t := &w.topics[s.next]; t.searched != s.number {
+			s.look(w, t)
+			most--
+		}
+		s.next++
+	}
+}
+
+func (s *search) look(w *world, t *topicState) {
+	s.scratch = append(s.scratch[:0], t.node.Path()...)
+	var matches bool
+	if s.isFilter {
+		matches = topic.Match(s.text, s.scratch)
+	} else {
+		last, _ := w.latest(t.node)
+		matches = s.isIn(s.scratch) || s.isIn(last.shown())
+	}
+	t.searched = s.number
+	t.found = 0
+	if matches {
+		t.found = s.number
+	}
+}
+
+// matches goes by what [search.advance] has found.
+func (s *search) matches(w *world, n *topictree.Node) bool {
+	return n.IsTopic() && (s.text == "" || w.topics[n.Number()].found == s.number)
 }
 
 // isIn ignores the case of the letters of ASCII.

@@ -20,11 +20,12 @@ const (
 
 // topicState is what is kept of a topic beside its node.
 type topicState struct {
+	node    *topictree.Node
 	latest  []byte // a record; nil if it had to make room
 	earlier place
-	// searched is the number of the search for which matches holds, or 0 after a new message.
-	searched uint32
-	matches  bool
+	// found is the number of the last search that has matched it, and searched that of the last
+	// that has looked at its latest message.
+	found, searched uint32
 }
 
 // status is what the status line says of the source.
@@ -73,7 +74,7 @@ func (w *world) add(at time.Time, received *packet.Message, live bool) (decodeEr
 		return view.DecodeErr
 	}
 	if node.Number() == len(w.topics) {
-		w.topics = append(w.topics, topicState{})
+		w.topics = append(w.topics, topicState{node: node})
 	}
 	w.replaceLatest(&w.topics[node.Number()], &m)
 	return view.DecodeErr

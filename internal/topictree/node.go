@@ -46,7 +46,6 @@ func (n *Node) ChildrenByName() []*Node {
 	if int(n.sorted) == len(n.ordered) {
 		return n.ordered
 	}
-	byName := func(a, b *Node) int { return CompareNames(a.level(), b.level()) }
 	old, fresh := n.ordered[:n.sorted], n.ordered[n.sorted:]
 	slices.SortFunc(fresh, byName)
 
@@ -58,11 +57,19 @@ func (n *Node) ChildrenByName() []*Node {
 	}
 	n.ordered = append(merged, old...)
 	n.sorted = int32(len(n.ordered))
-	for i, child := range n.ordered {
-		child.place = int32(i)
-	}
 	return n.ordered
 }
+
+// placeOf returns the index of a child in ordered.
+func (n *Node) placeOf(child *Node) int {
+	if n.ordered[child.place] == child {
+		return int(child.place)
+	}
+	place, _ := slices.BinarySearchFunc(n.ordered[:n.sorted], child, byName)
+	return place
+}
+
+func byName(a, b *Node) int { return CompareNames(a.level(), b.level()) }
 
 // level is the first of its own levels, which a fork above it would share.
 func (n *Node) level() string {

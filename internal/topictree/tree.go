@@ -47,7 +47,7 @@ type Node struct {
 	parent   *Node
 	ordered  []*Node // the same children; the first of them by name
 	sorted   int32   // how many those are
-	place    int32   // in the parent's ordered
+	place    int32   // in the parent's ordered, until that is sorted
 	number   int32   // see [Node.Number]
 	own      Totals
 	total    Totals // as of the last sum
@@ -179,7 +179,7 @@ func (n *Node) adopt(child *Node, start int) *Node {
 	level, _, _ := strings.Cut(child.path[start:], "/")
 	child.parent = n
 	if replaced := n.children[level]; replaced != nil {
-		child.place = replaced.place
+		child.place = int32(n.placeOf(replaced))
 		n.ordered[child.place] = child
 	} else {
 		child.place = int32(len(n.ordered))

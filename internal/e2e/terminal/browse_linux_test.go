@@ -24,7 +24,7 @@ func TestBrowseOnMosquitto(t *testing.T) {
 
 	proxy.Freeze()
 	proxy.Cut()
-	term.Screen.Await(`reconnecting`)
+	term.Screen.Await(`RECONNECTING`)
 	proxy.Thaw()
 	sub := sh.Mqtk("sub", "lamp", "-C", "3", "-v").Start()
 	sub.Stdout.Await(`glowing`)
