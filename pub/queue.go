@@ -27,7 +27,6 @@ const mostHangUps = 3
 // and the outbox goes to the broker whenever that is there.
 type queue struct {
 	*publisher
-	grown    chan struct{} // the outbox has more
 	ended    chan struct{} // the input has ended, and all of it is committed
 	inputErr error
 
@@ -40,7 +39,7 @@ type queue struct {
 }
 
 func (p *publisher) runQueue(ctx context.Context, input feed) error {
-	q := &queue{publisher: p, outbox: p.stored.Queue(), grown: make(chan struct{}, 1), ended: make(chan struct{})}
+	q := &queue{publisher: p, outbox: p.stored.Queue(), ended: make(chan struct{})}
 	go func() { // a read of stdin cannot be cancelled
 		defer close(q.ended)
 		err := input(ctx, q)
@@ -80,12 +79,7 @@ func (q *queue) Send() error {
 	if q.stopped != nil {
 		return q.stopped
 	}
-	err := q.outbox.Send()
-	select {
-	case q.grown <- struct{}{}:
-	default:
-	}
-	return err
+	return q.outbox.Send()
 }
 
 func (q *queue) inputEnded() bool {
@@ -106,7 +100,7 @@ func (q *queue) deliver(ctx context.Context) error {
 	opts := q.client
 	opts.Policy = client.Policy{Connect: opts.Policy.Connect, Quota: opts.Policy.Quota, HangUps: mostHangUps, Until: q.ended}
 	opts.Notify = q.narrate
-	err := q.stored.Deliver(ctx, &connect.Delivery{Options: opts, Grown: q.grown, Input: func(*client.Client) error {
+	err := q.stored.Deliver(ctx, &connect.Delivery{Options: opts, Grown: q.outbox.Grown, Input: func(*client.Client) error {
 		<-q.ended
 		return nil
 	}})

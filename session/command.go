@@ -89,6 +89,7 @@ func (f *family) showCommand() *cli.Command {
 func (f *family) flushCommand() *cli.Command {
 	var flags flushing
 	connection := connect.NewFlags()
+	to := connection.Twin("to")
 	return &cli.Command{
 		Name:    "flush",
 		Summary: "send a session's unfinished and queued messages",
@@ -98,9 +99,9 @@ func (f *family) flushCommand() *cli.Command {
 			&cli.Flag{Name: "drop", Arg: "N", Set: cli.Number(&flags.drop, 1, math.MaxInt64), Help: "first set the N oldest aside in a file, if they can never be sent"},
 			&cli.Flag{Name: "rate", Arg: "R", Set: cli.Rate(&flags.pace.Rate), Help: "at most this many messages a second, as in 100, 10k or 30/m"},
 			f.MismatchFlag(), f.LockFlag(),
-		), connection.Groups()),
+		), connection.Groups(), rare(to.Groups())),
 		Run: f.named(func(ctx context.Context, call *cli.Call, _ store.Dir) error {
-			return f.flush(ctx, connect.Use{Call: call, Connection: connection, Streams: f.streams, Reconnect: connect.SenderReconnect}, &flags)
+			return f.flush(ctx, connect.Use{Call: call, Connection: connection, To: to, Streams: f.streams, Reconnect: connect.SenderReconnect}, &flags)
 		}),
 	}
 }
@@ -108,6 +109,7 @@ func (f *family) flushCommand() *cli.Command {
 func (f *family) rmCommand() *cli.Command {
 	var local bool
 	connection := connect.NewFlags()
+	to := connection.Twin("to")
 	return &cli.Command{
 		Name:    "rm",
 		Guesses: []string{"remove", "delete", "del", "clear"},
@@ -118,12 +120,12 @@ func (f *family) rmCommand() *cli.Command {
 			&cli.Flag{Name: "local", Set: cli.Switch(&local), Help: "only here; the broker keeps its side until that expires"},
 			&cli.Flag{Name: "force", Set: cli.Switch(&f.force), Help: "even with unsent messages, or a copy that shares the broker's side; with --local, a damaged file too"},
 			f.LockFlag(),
-		), connection.Groups()),
+		), connection.Groups(), rare(to.Groups())),
 		Run: f.named(func(ctx context.Context, call *cli.Call, dir store.Dir) error {
 			if local {
 				return f.removeLocal(ctx, dir)
 			}
-			return f.remove(ctx, connect.Use{Call: call, Connection: connection, Streams: f.streams, Remove: true})
+			return f.remove(ctx, connect.Use{Call: call, Connection: connection, To: to, Streams: f.streams, Remove: true})
 		}),
 	}
 }
@@ -159,4 +161,14 @@ func (f *family) importCommand() *cli.Command {
 		Groups: f.localFlags(&cli.Flag{Name: "force", Set: cli.Switch(&f.force), Help: "replace a session of that name"}, f.LockFlag()),
 		Run:    func(ctx context.Context, call *cli.Call) error { return f.importFrom(ctx, call.Args) },
 	}
+}
+
+// rare keeps the flags for a bridge's destination out of the short help.
+func rare(groups []cli.Group) []cli.Group {
+	for _, group := range groups {
+		for _, flag := range group.Flags {
+			flag.Rare = true
+		}
+	}
+	return groups
 }

@@ -19,6 +19,8 @@ const (
 	// so that comes first even in a file whose keys were sorted.
 	outgoingKey = "outgoing"
 	flowKey     = "flow"
+	// destinationKey marks an outgoing message of a bridge that goes to its destination.
+	destinationKey = "to_destination"
 )
 
 // document is an export, less its outgoing messages.
@@ -32,6 +34,9 @@ type document struct {
 	lists
 	AwaitingPubrel []uint16 `json:"awaiting_pubrel"`
 	Recent         *recent  `json:"recent,omitempty"`
+	// A bridge also has its own flags, and its other end.
+	Bridge      []setting `json:"bridge,omitempty"`
+	Destination *document `json:"destination,omitempty"`
 }
 
 type onBroker struct {
@@ -61,15 +66,12 @@ type progress struct {
 
 func documentOf(s *store.Session) *document {
 	d := &document{
-		Format: exportFormat, identity: identityOf(s), Settings: []setting{}, Unsure: s.Belief.Unsure, lists: listsOf(s),
+		Format: exportFormat, identity: identityOf(s), Settings: settingsOf(s.Settings), Unsure: s.Belief.Unsure, lists: listsOf(s),
 		AwaitingPubrel: slices.AppendSeq([]uint16{}, s.Inbound.Held.All()),
 	}
-	for _, stored := range s.Settings {
-		if utf8.ValidString(stored.Value) {
-			d.Settings = append(d.Settings, setting{Name: stored.Name, Value: stored.Value})
-		} else {
-			d.Settings = append(d.Settings, setting{Name: stored.Name, Binary: []byte(stored.Value)})
-		}
+	if s.Destination != nil {
+		d.Destination = documentOf(s.Destination)
+		d.Bridge = settingsOf(s.Bridge)
 	}
 	if s.Belief.Held {
 		d.OnBroker = &onBroker{finite(s.Belief.Expiry)}
@@ -103,15 +105,41 @@ func (d *document) fill(s *store.Session) (err error) {
 			return err
 		}
 	}
-	for _, entry := range d.Settings {
-		s.Settings = append(s.Settings, store.Setting{Name: entry.Name, Value: entry.Value + string(entry.Binary)})
-	}
+	s.Settings = storedSettings(d.Settings)
 	for _, part := range []func(*store.Session) error{connect.CheckStored, d.fillSubscriptions, d.fillHistory, d.fillInbound} {
 		if err := part(s); err != nil {
 			return err
 		}
 	}
-	return nil
+	switch {
+	case d.Destination == nil && s.Destination != nil:
+		return errors.New("it has messages for a destination, and no destination")
+	case d.Destination == nil:
+		return nil
+	case d.Destination.Destination != nil:
+		return errors.New("a destination cannot have one of its own")
+	}
+	s.Bridge = storedSettings(d.Bridge)
+	return d.Destination.fill(s.AddDestination())
+}
+
+func settingsOf(stored []store.Setting) []setting {
+	settings := []setting{}
+	for _, s := range stored {
+		if utf8.ValidString(s.Value) {
+			settings = append(settings, setting{Name: s.Name, Value: s.Value})
+		} else {
+			settings = append(settings, setting{Name: s.Name, Binary: []byte(s.Value)})
+		}
+	}
+	return settings
+}
+
+func storedSettings(settings []setting) (stored []store.Setting) {
+	for _, s := range settings {
+		stored = append(stored, store.Setting{Name: s.Name, Value: s.Value + string(s.Binary)})
+	}
+	return stored
 }
 
 func versionNamed(name string) (packet.Version, error) {

@@ -74,28 +74,40 @@ func writeExport(ctx context.Context, to io.Writer, s *store.Session) error {
 	out := bufio.NewWriterSize(to, 64<<10)
 	fmt.Fprintf(out, "%s,\n  %q: [", bytes.TrimSuffix(head.Bytes(), []byte("\n}\n")), outgoingKey)
 
+	separator := "\n    "
+	for _, end := range s.Ends() {
+		err := eachLine(end, end != s, func(line []byte) error {
+			fmt.Fprint(out, separator)
+			separator = ",\n    "
+			_, err := out.Write(line)
+			return cmp.Or(output.WriteFailure(err), context.Cause(ctx))
+		})
+		if err != nil {
+			return err
+		}
+	}
+	fmt.Fprint(out, "\n  ]\n}\n")
+	return output.WriteFailure(out.Flush())
+}
+
+// eachLine visits the outgoing messages of one end, as JSON.
+func eachLine(s *store.Session, isDestination bool, visit func(line []byte) error) error {
 	encoder := jsonl.Encoder{Payload: jsonl.Text} // embedded JSON would lose its white space
 	var line []byte
 	flows := s.Flows
-	separator := "\n    "
-	err := s.Messages(func(m *packet.Message, origin state.Origin) error {
+	return s.Messages(func(m *packet.Message, origin state.Origin) error {
 		var accepted time.Time
 		if _, expires := m.Props.Find(packet.MessageExpiry); expires {
 			accepted = origin.Accepted
 		}
-		line = append(line[:0], separator...)
-		line = encoder.Append(line, accepted, m)
-		separator = ",\n    "
+		line = encoder.Append(line[:0], accepted, m)
+		if isDestination {
+			line = fmt.Appendf(line[:len(line)-1], `,%q:true}`, destinationKey)
+		}
 		if len(flows) > 0 {
 			line = fmt.Appendf(line[:len(line)-1], `,%q:{"id":%d,"step":%q}}`, flowKey, flows[0].ID, flows[0].Step)
 			flows = flows[1:]
 		}
-		_, err := out.Write(line)
-		return cmp.Or(output.WriteFailure(err), context.Cause(ctx))
+		return visit(line)
 	})
-	if err != nil {
-		return err
-	}
-	fmt.Fprint(out, "\n  ]\n}\n")
-	return output.WriteFailure(out.Flush())
 }

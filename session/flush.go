@@ -7,6 +7,7 @@ import (
 
 	"mqtk/internal/client"
 	"mqtk/internal/connect"
+	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/pace"
 )
@@ -23,11 +24,30 @@ func (f *family) flush(ctx context.Context, use connect.Use, flags *flushing) er
 		return err
 	}
 	defer stored.Close()
+	narrator := f.Narrator(f.streams, &opts)
+	if stored.To == nil {
+		return f.flushEnd(ctx, stored, opts, narrator, flags)
+	}
+
+	toNarrator := f.Narrator(f.streams, &stored.ToOptions)
+	toNarrator.End = "destination"
+	if err := f.flushEnd(ctx, stored.To, stored.ToOptions, toNarrator, flags); err != nil {
+		return err
+	}
+	if back, err := stored.Unsent(); back == 0 {
+		return err
+	}
+	narrator.End = "source"
+	return f.flushEnd(ctx, stored, opts, narrator, flags)
+}
+
+func (f *family) flushEnd(ctx context.Context, stored *connect.Stored, opts client.Options, narrator *explain.Narrator, flags *flushing) error {
 	if flags.drop > 0 {
 		dropped, err := stored.Drop(flags.drop)
 		if err != nil {
 			return err
 		}
+		flags.drop -= dropped
 		if dropped > 0 {
 			f.streams.Note(stored.Aside())
 		}
@@ -37,7 +57,6 @@ func (f *family) flush(ctx context.Context, use connect.Use, flags *flushing) er
 		return err
 	}
 
-	narrator := f.Narrator(f.streams, &opts)
 	opts.Notify = narrator.Notify
 	delivery := &connect.Delivery{Options: opts, Pace: func(c *client.Client) error { return flags.pace.Await(ctx, c, time.Time{}) }}
 	if unsent == 0 {

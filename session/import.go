@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"mqtk/internal/exit"
@@ -93,7 +94,11 @@ func (f *family) importStream(ctx context.Context, in io.Reader, source string) 
 	if err := lock.Create(r.readRest); err != nil {
 		return err
 	}
-	for _, s := range r.document.Settings {
+	settings := r.document.Settings
+	if r.document.Destination != nil {
+		settings = slices.Concat(settings, r.document.Destination.Settings)
+	}
+	for _, s := range settings {
 		if act := riskySettings[s.Name]; act != "" {
 			f.streams.Warn("each use of this session will "+act+s.Value+string(s.Binary), "if you do not trust it, run: mqtk session rm --local "+f.Name)
 		}

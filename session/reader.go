@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -26,7 +27,11 @@ type exportReader struct {
 	document document
 	seen     map[string]bool
 	messages int64
-	ids      state.IDSet
+
+	own, destination *importedEnd
+	decoder          jsonl.Decoder
+	text             json.RawMessage // of the current message
+	unknown          []string        // its keys that a message of pub --json does not have
 }
 
 func newExportReader(in io.Reader, source string) *exportReader {
@@ -161,49 +166,86 @@ func (r *exportReader) readEnd() error {
 	return nil
 }
 
+// importedEnd takes the messages of a session, or of a bridge's destination.
+type importedEnd struct {
+	session  *store.Session
+	outbox   *store.Queue
+	messages int64
+	ids      state.IDSet
+}
+
+func newImportedEnd(s *store.Session) *importedEnd {
+	return &importedEnd{session: s, outbox: s.Queue()}
+}
+
 func (r *exportReader) readMessages(s *store.Session) error {
 	if err := r.expect('[', outgoingKey+" must be a list"); err != nil {
 		return err
 	}
-	outbox := s.Queue()
-	var text json.RawMessage
-	var unknown []string
-	decoder := jsonl.Decoder{Unknown: func(key string) { unknown = append(unknown, key) }}
-	read := func() error {
-		if err := r.json.Decode(&text); err != nil {
-			return err
-		}
-		unknown = unknown[:0]
-		m, err := decoder.Decode(text)
-		switch {
-		case err != nil:
-			return err
-		case m.QoS == 0:
-			return errors.New("its qos must be 1 or 2")
-		}
-		for _, key := range unknown {
-			if key != flowKey {
-				return fmt.Errorf("unknown field %q", key)
-			}
-			if err := r.addFlow(s, text, m.QoS); err != nil {
-				return err
-			}
-		}
-		return outbox.PublishWith(&m.Message, state.Origin{Accepted: m.Time})
-	}
+	r.own = newImportedEnd(s)
+	r.decoder.Unknown = func(key string) { r.unknown = append(r.unknown, key) }
 	for r.json.More() {
 		r.messages++
-		if err := read(); err != nil {
+		if err := r.readMessage(); err != nil {
 			return fmt.Errorf("message %d: %w", r.messages, err)
 		}
 	}
 	if err := r.expect(']', outgoingKey+" must be a list"); err != nil {
 		return err
 	}
-	return outbox.Send()
+	if r.destination != nil {
+		return cmp.Or(r.own.outbox.Send(), r.destination.outbox.Send())
+	}
+	return r.own.outbox.Send()
 }
 
-func (r *exportReader) addFlow(s *store.Session, message []byte, qos byte) error {
+func (r *exportReader) readMessage() error {
+	if err := r.json.Decode(&r.text); err != nil {
+		return err
+	}
+	r.unknown = r.unknown[:0]
+	m, err := r.decoder.Decode(r.text)
+	if err != nil {
+		return err
+	}
+	end, err := r.endOfMessage()
+	if err != nil {
+		return err
+	}
+	if m.QoS == 0 && end == r.own && r.document.Destination == nil {
+		return errors.New("its qos must be 1 or 2")
+	}
+
+	end.messages++
+	for _, key := range r.unknown {
+		switch key {
+		case destinationKey:
+		case flowKey:
+			err = cmp.Or(err, end.addFlow(r.text, m.QoS))
+		default:
+			return fmt.Errorf("unknown field %q", key)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return end.outbox.PublishWith(&m.Message, state.Origin{Accepted: m.Time})
+}
+
+func (r *exportReader) endOfMessage() (*importedEnd, error) {
+	if !slices.Contains(r.unknown, destinationKey) {
+		return r.own, nil
+	}
+	if r.destination == nil {
+		if err := r.own.session.MakeBridgeTables(); err != nil {
+			return nil, err
+		}
+		r.destination = newImportedEnd(r.own.session.Destination)
+	}
+	return r.destination, nil
+}
+
+func (e *importedEnd) addFlow(message []byte, qos byte) error {
 	var fields struct {
 		Flow json.RawMessage `json:"flow"`
 	}
@@ -214,19 +256,19 @@ func (r *exportReader) addFlow(s *store.Session, message []byte, qos byte) error
 	if err := decodeStrictly(fields.Flow, &given); err != nil {
 		return fmt.Errorf("in its flow: %w", err)
 	}
-	f := store.Flow{Key: r.messages, ID: given.ID, Step: state.SentStep(qos)}
+	f := store.Flow{Key: e.messages, ID: given.ID, Step: state.SentStep(qos)}
 	if qos == 2 && given.Step == state.AwaitPubcomp.String() {
 		f.Step = state.AwaitPubcomp
 	}
 	switch {
-	case given.Step != f.Step.String():
+	case qos == 0 || given.Step != f.Step.String():
 		return fmt.Errorf("a QoS %d message cannot be %q", qos, given.Step)
-	case f.ID == 0 || r.ids.Has(f.ID):
+	case f.ID == 0 || e.ids.Has(f.ID):
 		return fmt.Errorf("its id, %d, is 0 or that of an earlier message", f.ID)
-	case int64(len(s.Flows)) != r.messages-1:
+	case int64(len(e.session.Flows)) != e.messages-1:
 		return errors.New("it has a flow, and comes after one that has none")
 	}
-	r.ids.Add(f.ID)
-	s.Flows = append(s.Flows, f)
+	e.ids.Add(f.ID)
+	e.session.Flows = append(e.session.Flows, f)
 	return nil
 }

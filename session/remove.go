@@ -26,7 +26,11 @@ func (f *family) remove(ctx context.Context, use connect.Use) error {
 		return exit.Usage.Errorf("session %q has the same broker and client id, and would lose its queue too", twin).
 			WithHint("--local removes this copy alone")
 	}
-	if err := client.Discard(ctx, opts); err != nil {
+	err = client.Discard(ctx, opts)
+	if err == nil && stored.To != nil {
+		err = client.Discard(ctx, stored.ToOptions)
+	}
+	if err != nil {
 		failure := explain.Failure(err)
 		if failure.Code == exit.Unreachable {
 			failure.Hint = "--local removes the stored side alone"
@@ -81,11 +85,19 @@ func (f *family) removeLocal(ctx context.Context, dir store.Dir) error {
 }
 
 func (f *family) checkAllSent(s *store.Session) error {
-	unsent, err := s.Unsent()
-	if f.force || err == nil && unsent == 0 {
+	if f.force {
 		return nil
-	} else if err != nil {
-		return err
+	}
+	var unsent int64
+	for _, end := range s.Ends() {
+		n, err := end.Unsent()
+		if err != nil {
+			return err
+		}
+		unsent += n
+	}
+	if unsent == 0 {
+		return nil
 	}
 	return exit.Usage.Errorf("session %q still has %s", f.Name, output.Count(unsent, "unsent message")).
 		WithHint("send them with: mqtk session flush " + f.Name + "; or discard them with --force")

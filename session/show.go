@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
+	"mqtk/internal/cli"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -24,12 +26,29 @@ func (f *family) show(dir store.Dir) error {
 		return f.streams.Out.PrintJSON(st)
 	}
 	report := output.NewReport(f.streams.Out)
-	st.addOverview(report, time.Now())
-	st.addSubscriptions(report)
-	st.addFlows(report)
-	st.addOutbox(report)
-	st.addHistory(report)
+	if st.Destination == nil {
+		st.addTo(report, "")
+		return report.Print()
+	}
+
+	rows := [][]output.Cell{output.TextField("spool", output.Count(st.Unsent, "message"))}
+	for _, s := range st.Bridge {
+		rows = append(rows, output.TextField(s.Name, strings.ReplaceAll(s.Value, cli.WordSeparator, " ")))
+	}
+	report.Heading("Bridge "+st.Name, "")
+	report.Table(2, rows...)
+	st.addTo(report, "at the source")
+	st.Destination.addTo(report, "at the destination")
 	return report.Print()
+}
+
+func (st *status) addTo(r *output.Report, end string) {
+	r.Heading("Session "+st.Name, end)
+	st.addOverview(r, time.Now())
+	st.addSubscriptions(r)
+	st.addFlows(r)
+	st.addOutbox(r)
+	st.addHistory(r)
 }
 
 func (st *status) addOverview(r *output.Report, now time.Time) {
@@ -38,7 +57,6 @@ func (st *status) addOverview(r *output.Report, now time.Time) {
 		state.Text = fmt.Sprintf("%s, and not settled. %s. To settle it, run with --on-mismatch continue or reset.",
 			st.Unsettled, explain.LikelyCause(st.Unsettled, st.belief))
 	}
-	r.Heading("Session "+st.Name, "")
 	r.Table(2,
 		output.Field("state", state),
 		output.TextField("broker", st.Broker),

@@ -27,6 +27,10 @@ type status struct {
 	Outbox     int64     `json:"outbox"`
 	OutboxHead []summary `json:"outbox_head"`
 
+	// Destination is the other end of a bridge. Its unsent messages are the spool, and count in Unsent here too.
+	Destination *status   `json:"destination,omitempty"`
+	Bridge      []setting `json:"bridge,omitempty"`
+
 	belief state.Belief
 }
 
@@ -51,8 +55,24 @@ func readStatus(dir store.Dir, name string) (*status, error) {
 		return nil, err
 	}
 	defer s.Close()
-	st := &status{
-		identity: identityOf(s), File: s.Path(), InUse: dir.InUse(name), lists: listsOf(s),
+	inUse := dir.InUse(name)
+	st, err := statusOf(s, inUse)
+	if err != nil || s.Destination == nil {
+		return st, err
+	}
+
+	st.Bridge = settingsOf(s.Bridge)
+	st.Destination, err = statusOf(s.Destination, inUse)
+	if err != nil {
+		return nil, err
+	}
+	st.Unsent += st.Destination.Unsent
+	return st, nil
+}
+
+func statusOf(s *store.Session, inUse bool) (st *status, err error) {
+	st = &status{
+		identity: identityOf(s), File: s.Path(), InUse: inUse, lists: listsOf(s),
 		Flows: []flow{}, OutboxHead: []summary{}, belief: s.Belief,
 	}
 	for _, setting := range s.Settings {

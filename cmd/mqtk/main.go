@@ -18,6 +18,7 @@ import (
 	"mqtk/pub"
 	"mqtk/session"
 	"mqtk/sub"
+	"mqtk/sub/bridge"
 )
 
 //go:generate go test -run TestManPagesAreCurrent -update
@@ -64,6 +65,7 @@ func root(streams *output.Streams) *cli.Command {
 			sub.Command(streams),
 			sub.RetainedCommand(streams),
 			pub.RequestCommand(streams),
+			bridge.Command(streams),
 			browse.Command(streams),
 			session.Command(streams),
 			inspect.Command(streams),

@@ -48,6 +48,7 @@ type Client struct {
 	held     int       // inbound QoS 2 flows that are open
 	answered time.Time // when the latest acknowledgements were read
 	waited   time.Duration
+	lowered  state.Lowering // as far as the listener was told
 	quota    quotaWait
 	refusal  error // the latest of a message that the client has outlasted
 	outage   error // why the latest connection ended
@@ -71,6 +72,7 @@ func newClient(opts Options) (*Client, error) {
 	c.changed.L = &c.mu
 	c.room.L = &c.mu
 	c.allFlows = c.outbound.Flows()
+	c.outbound.Lowers = opts.Lower
 	c.outbound.Patient = opts.Policy.Quota > 0
 	if opts.Confirmed != nil {
 		c.outbound.Lean = true
@@ -125,6 +127,13 @@ func (c *Client) Outage() error {
 		return nil
 	}
 	return c.outage
+}
+
+// AwaitBatch returns once no batch is with the handler, and the last one is committed.
+func (c *Client) AwaitBatch(ctx context.Context) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.await(ctx, func() bool { return !c.handling })
 }
 
 // Done is closed when the client has ended, and [Client.Close] then says why.

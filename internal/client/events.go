@@ -7,7 +7,7 @@ import (
 	"mqtk/internal/state"
 )
 
-// Event is a [Connected], [Subscribed], [Interrupted], [Unreached], [Refused], [Throttled], [Dropped] or [ReauthPutOff].
+// Event is a [Connected], [Subscribed], [Interrupted], [Unreached], [Refused], [Throttled], [Dropped], [Lowered] or [ReauthPutOff].
 type Event interface{ event() }
 
 // Connected reports a connection that the broker accepted.
@@ -64,6 +64,10 @@ type Dropped struct {
 // ReauthPutOff reports that the client could not authenticate again this time. The connection goes on.
 type ReauthPutOff struct{ Cause error }
 
+// Lowered reports the first time that something was taken from a message. See [Options.Lower].
+type Lowered struct{ What state.Lowering }
+
+func (Lowered) event()      {}
 func (ReauthPutOff) event() {}
 func (Throttled) event()    {}
 func (Dropped) event()      {}

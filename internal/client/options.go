@@ -45,6 +45,8 @@ type Options struct {
 	Trace func(sent bool, p packet.Packet)
 
 	Policy Policy
+	// Lower takes from a message what the broker cannot take: QoS, the retain flag, properties. It may change what it is given.
+	Lower bool
 	// Window caps the QoS 1 and 2 messages in flight; 0 leaves it to the broker.
 	Window int
 	// Confirmed, if set, is given each QoS 1 and 2 message when the broker has
@@ -76,4 +78,12 @@ type Handler interface {
 	Message(p *packet.Publish) (full bool, err error)
 	// Flush makes the batch safe. It is acknowledged only if Flush returns nil.
 	Flush() error
+}
+
+// Relay is a [Handler] whose messages become safe only later, elsewhere. Reading goes on meanwhile.
+// It cannot go with a [Store], which takes a flushed batch for a safe one.
+type Relay interface {
+	Handler
+	// AcknowledgeLater is given the acknowledgement of each batch, to call in order once that is safe.
+	AcknowledgeLater(acknowledge func())
 }

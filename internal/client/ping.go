@@ -42,6 +42,16 @@ func (c *Client) Ping(ctx context.Context) error {
 	return context.Cause(ctx)
 }
 
+// Prove has the broker confirm the QoS 0 messages that were sent so far, without waiting for it.
+func (c *Client) Prove() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if l := c.link; l != nil && !l.sealed && c.outbound.NeedsPing(true) {
+		c.ping(l, false)
+		l.push()
+	}
+}
+
 // ping queues a PINGREQ. The caller holds the lock.
 func (c *Client) ping(l *link, keepAlive bool) {
 	l.pending = c.outbound.Ping(l.pending)

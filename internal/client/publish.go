@@ -95,11 +95,15 @@ func (c *Client) send() {
 		return
 	}
 
+	if fresh := c.outbound.Lowered &^ c.lowered; fresh != 0 {
+		c.lowered |= fresh
+		c.events.post(Lowered{fresh})
+	}
 	if c.outbound.NeedsPing(c.flushing > 0) {
 		c.ping(l, false)
 		c.expectLife(l)
 	}
-	if c.outbound.Tally.Expired > expired { // no answer will come to wake those who wait
+	if c.outbound.Tally.Expired > expired || c.outbound.InFlight() == 0 && c.outbound.HasRoom() { // no answer will come to wake those who wait
 		c.room.Broadcast()
 		c.changed.Broadcast()
 	}
@@ -173,6 +177,28 @@ func (c *Client) PublishFrom(ctx context.Context, source func() error) error {
 		}
 	}
 	return cmp.Or(err, sourceErr)
+}
+
+// Mark stands for the QoS 1 and 2 messages that were published so far.
+func (c *Client) Mark() uint64 {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.outbound.Added()
+}
+
+// AwaitMark returns nil once the broker has confirmed those messages, and has refused none at all.
+// Unlike [Client.Flush], it does not wait for later ones.
+func (c *Client) AwaitMark(ctx context.Context, mark uint64) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.await(ctx, func() bool { return c.err != nil || c.outbound.Finished() >= mark })
+	switch refusal := cmp.Or(c.outbound.Halted(), c.refusal); {
+	case refusal != nil:
+		return refusal
+	case c.outbound.Finished() >= mark:
+		return nil
+	}
+	return cmp.Or(c.err, context.Cause(ctx))
 }
 
 // Tally counts the published messages by their fate so far.

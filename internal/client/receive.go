@@ -58,6 +58,11 @@ func (c *Client) turn(l *link) error {
 	if b.delivered {
 		flushErr = c.opts.Handler.Flush()
 	}
+	if relay, ok := c.opts.Handler.(Relay); ok && flushErr == nil && len(b.replies) > 0 {
+		replies := b.replies
+		b.replies = nil
+		relay.AcknowledgeLater(func() { c.acknowledge(l, replies) })
+	}
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -91,6 +96,16 @@ func (c *Client) turn(l *link) error {
 		c.room.Broadcast()
 	}
 	return c.err
+}
+
+// acknowledge sends a relay's replies. If their connection has gone, the broker sends those messages again.
+func (c *Client) acknowledge(l *link, replies []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !l.sealed {
+		l.pending = append(l.pending, replies...)
+		l.push()
+	}
 }
 
 // gather takes the packets out of the read buffer. It runs without the lock.

@@ -46,7 +46,9 @@ type Changes struct {
 	// Refused and Expired have the messages that have left Flows without being taken.
 	Refused []packet.Message
 	Expired []state.Flow
-	Final   bool
+	// Forgotten has the keys of QoS 0 messages that are about to leave.
+	Forgotten []int64
+	Final     bool
 }
 
 func (c *Client) load() error {
@@ -87,6 +89,7 @@ func (c *Client) commit() {
 			c.changes.Flows = c.allFlows
 			c.changes.Refused = c.outbound.Refused
 			c.changes.Expired = c.outbound.Expired
+			c.changes.Forgotten = c.outbound.Forgotten
 		}
 		err := c.opts.Store.Commit(&c.changes)
 		c.storeClosed = err != nil || c.changes.Final

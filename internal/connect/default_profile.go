@@ -47,7 +47,7 @@ func leaveSecretsToDefaultProfile(values *cli.Values, stored []store.Setting) []
 			}
 		}
 		// The session spells its broker in its own way, but that is known to be the profile's.
-		if key == "host" || slices.Equal(storedForm(a), same) {
+		if key == "host" || slices.Equal(StoredForm(a), same) {
 			stored = others
 		}
 	}

@@ -38,7 +38,7 @@ type Delivery struct {
 // the session, and sends what other processes have added in the last moment, so that none is stranded.
 // s may be nil, and then there is only the input.
 func (s *Stored) Deliver(ctx context.Context, d *Delivery) error {
-	if err := s.deliverOnce(ctx, d); err != nil || s == nil {
+	if err := s.deliverOnce(ctx, d); err != nil || s == nil || s.dir == "" || s.To != nil { // nobody else adds to a bridge's outboxes
 		return err
 	}
 	s.LetGo(ctx, d)

@@ -59,3 +59,9 @@ func (c *Flags) Default(key string) string {
 	}
 	return ""
 }
+
+// NamesBroker reports whether a flag, a variable or a profile gives this set an address.
+func (c *Flags) NamesBroker(call *cli.Call) bool {
+	values := c.valuesIn(call)
+	return namesBroker(values) || values.Has("port")
+}

@@ -48,6 +48,18 @@ func (u *Use) resume(s *store.Session) (client.Options, error) {
 	return o, nil
 }
 
+// resumeDestination is [Use.resume] for the other end of a bridge. Only a command that makes sessions makes that end.
+func (u *Use) resumeDestination(s *store.Session) (o client.Options, err error) {
+	switch {
+	case u.To == nil && s.Destination != nil && (u.Create || u.Edit != nil):
+		return o, exit.Usage.Errorf("session %q is a bridge's", s.Name).WithHint("use another name, or run: mqtk bridge --session " + s.Name)
+	case u.To == nil, s.Destination == nil && !u.Create:
+		return o, nil
+	}
+	destination := Use{Call: u.Call, Connection: u.To, Streams: u.Streams, Reconnect: u.Reconnect}
+	return destination.resume(s.AddDestination())
+}
+
 func isNew(s *store.Session) bool { return s.Broker == "" }
 
 // withSession returns the values together with those of the session.
@@ -149,7 +161,7 @@ func (c *Flags) settingsToStore(values *cli.Values) []store.Setting {
 		key := f.Key()
 		isTurnedOff := key == "proxy" && c.way.Proxy == nil || key == "proxy-command" && c.way.Command == "" || c.isOutrankedPassword(key)
 		if a, given := values.Strongest(key); given && f.Remember && !isTurnedOff {
-			settings = append(settings, storedForm(a)...)
+			settings = append(settings, StoredForm(a)...)
 		}
 	}
 	return settings
@@ -160,7 +172,8 @@ func (c *Flags) isOutrankedPassword(key string) bool {
 	return key == "password-file" && c.password.command != "" || key == "password-command" && c.password.file != ""
 }
 
-func storedForm(a cli.Assignment) []store.Setting {
+// StoredForm is a flag's values as a session keeps them.
+func StoredForm(a cli.Assignment) []store.Setting {
 	var settings []store.Setting
 	for _, value := range a.Values {
 		if kept, ok := storedValue(a.Flag, value); ok {

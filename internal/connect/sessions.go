@@ -108,6 +108,8 @@ type Use struct {
 	Queue bool
 	// Remove keeps out even those who only add to the outbox.
 	Remove bool
+	// To is the flags of a bridge's destination. Without them, the session of a bridge cannot be made or changed.
+	To *Flags
 	// Edit, if set, changes the session before it is saved.
 	Edit func(*store.Session)
 }
@@ -122,8 +124,13 @@ func (s *Sessions) Options(ctx context.Context, use Use) (o client.Options, stor
 		return o, nil, err
 	}
 
+	var to client.Options
 	stored, err = s.open(ctx, &use, func(session *store.Session) (err error) {
 		o, err = use.resume(session)
+		if err != nil {
+			return err
+		}
+		to, err = use.resumeDestination(session)
 		return err
 	})
 	if err != nil {
@@ -131,6 +138,14 @@ func (s *Sessions) Options(ctx context.Context, use Use) (o client.Options, stor
 	}
 	o.Store = stored.Session
 	o.OnMismatch = s.OnMismatch
+	if stored.Destination != nil && use.To != nil {
+		to.Store = stored.Destination
+		to.OnMismatch = s.OnMismatch
+		stored.ToOptions = to
+		stored.To = &Stored{Session: stored.Destination, streams: use.Streams}
+		o.Lower = true
+		stored.ToOptions.Lower = true
+	}
 	return o, stored, nil
 }
 

@@ -19,6 +19,10 @@ type Stored struct {
 	// Lock is nil while the session is not this process's to use.
 	Lock *store.Lock
 
+	// To is the other end of a bridge, and ToOptions its connection. It shares the lock, and needs no closing.
+	To        *Stored
+	ToOptions client.Options
+
 	dir     store.Dir
 	streams *output.Streams
 }
@@ -27,6 +31,9 @@ type Stored struct {
 func (s *Stored) Close() {
 	if s == nil {
 		return
+	}
+	if s.To != nil {
+		s.To.warnOfExpired()
 	}
 	if s.Session != nil {
 		s.warnOfExpired()

@@ -26,6 +26,9 @@ func NewThrowaway() Throwaway { return throwawayOf(NewFlags()) }
 // MaxPacket is the value of --max-packet.
 func (t Throwaway) MaxPacket() int { return t.flags.MaxPacket() }
 
+// NamesBroker is [Flags.NamesBroker].
+func (t Throwaway) NamesBroker(call *cli.Call) bool { return t.flags.NamesBroker(call) }
+
 // Twin is [Flags.Twin] for a second throwaway connection.
 func (t Throwaway) Twin(name string) Throwaway { return throwawayOf(t.flags.Twin(name)) }
 

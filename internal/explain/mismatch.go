@@ -73,21 +73,21 @@ func (n *Narrator) warnOfMismatch(e client.Connected) {
 	case e.Action == state.Reset:
 		text += ". Discarded it on both sides to start again"
 	case e.Verdict == state.Unexpected:
-		n.Streams.Warn(text+". Taking it over as it is", hint)
+		n.warn(text+". Taking it over as it is", hint)
 		return
 	default:
 		text += ". Going on with a new session"
 	}
-	n.Streams.Warn(text+consequences(e), hint)
+	n.warn(text+consequences(e), hint)
 }
 
 // warnOfExpiry speaks up when a stored session will not last as asked.
 func (n *Narrator) warnOfExpiry(granted uint32) {
 	switch {
 	case granted == 0 && n.Expiry == 0:
-		n.Streams.Warn("the session expiry is 0, so the broker queues nothing between runs", "give a longer one, such as -x 7d or -x never")
+		n.warn("the session expiry is 0, so the broker queues nothing between runs", "give a longer one, such as -x 7d or -x never")
 	case granted < n.Expiry && granted != packet.NeverExpires:
-		n.Streams.Warn(fmt.Sprintf("the broker cut the session expiry from %s to %s; after that long away, its queue is gone",
+		n.warn(fmt.Sprintf("the broker cut the session expiry from %s to %s; after that long away, its queue is gone",
 			output.Expiry(n.Expiry), output.Expiry(granted)), fmt.Sprintf("run more often than that, and give -x %d to accept it", granted))
 	}
 }

@@ -18,6 +18,7 @@ import (
 type Narrator struct {
 	Streams  *output.Streams
 	Session  string // the name of the stored session, if there is one
+	End      string // which of a command's connections it is, if there are several
 	ClientID string
 	Expiry   uint32 // seconds asked for
 	// Persistent means that the broker was asked to resume a session.
@@ -32,6 +33,14 @@ type Narrator struct {
 
 // Failure is [Failure] for this client, whose mismatch it can put into words.
 func (n *Narrator) Failure(err error) *exit.Error {
+	failure := n.failure(err)
+	if n.End == "" {
+		return failure
+	}
+	return failure.Code.Errorf("%s: %w", n.End, failure.Err).WithHint(n.inOwnFlags(failure.Hint))
+}
+
+func (n *Narrator) failure(err error) *exit.Error {
 	if mismatch, ok := errors.AsType[*client.MismatchError](err); ok {
 		text, hint := n.mismatch(mismatch.Connected)
 		return exit.Mismatch.Errorf("%s", text).WithHint(hint)
@@ -60,12 +69,35 @@ func (n *Narrator) Notify(event client.Event) {
 		n.checkOverlap(e.Subscriptions)
 	case client.Throttled:
 		n.throttled(e)
+	case client.Lowered:
+		n.lowered(e.What)
 	case client.ReauthPutOff:
-		n.Streams.Warn("could not authenticate again: "+e.Cause.Error()+"; trying again at the next --reauth", "")
+		n.warn("could not authenticate again: "+e.Cause.Error()+"; trying again at the next --reauth", "")
 	case client.Dropped:
-		n.Streams.Warn(fmt.Sprintf("dropped a QoS 2 message on %q as a repeat: the broker resent it under id %d, which it had finished with the same payload", e.Topic, e.ID),
+		n.warn(fmt.Sprintf("dropped a QoS 2 message on %q as a repeat: the broker resent it under id %d, which it had finished with the same payload", e.Topic, e.ID),
 			"mosquitto does that when a connection dies while it resumes")
 	}
+}
+
+func (n *Narrator) lowered(what state.Lowering) {
+	var lacks []string
+	for i, words := range []string{"so high a QoS", "the retain flag", "properties"} {
+		if what&(1<<i) != 0 {
+			lacks = append(lacks, words)
+		}
+	}
+	n.warn("the broker cannot take "+output.Or(lacks)+", so messages are lowered to what it can", "")
+}
+
+func (n *Narrator) warn(text, hint string) { n.Streams.Warn(n.named(text), n.inOwnFlags(hint)) }
+
+func (n *Narrator) note(text string) { n.Streams.Note(n.named(text)) }
+
+func (n *Narrator) named(text string) string {
+	if n.End == "" {
+		return text
+	}
+	return n.End + ": " + text
 }
 
 func (n *Narrator) throttled(e client.Throttled) {
@@ -74,9 +106,9 @@ func (n *Narrator) throttled(e client.Throttled) {
 	switch {
 	case e.MayReorder && !n.saidReorder:
 		n.saidReorder = true
-		n.Streams.Warn(text+", which can change the order of the messages", hint+"; --inflight 1 keeps the order")
+		n.warn(text+", which can change the order of the messages", hint+"; --inflight 1 keeps the order")
 	case !n.saidThrottled:
-		n.Streams.Warn(text, hint)
+		n.warn(text, hint)
 	}
 	n.saidThrottled = true
 }
@@ -93,7 +125,7 @@ func (n *Narrator) checkOverlap(subscriptions []state.Subscription) {
 		}
 		for j, b := range subscriptions {
 			if i != j && topic.Overlap(a.Filter, b.Filter) {
-				n.Streams.Warn(fmt.Sprintf("the filters %q and %q overlap, and many brokers send a copy of a message for each", a.Filter, b.Filter),
+				n.warn(fmt.Sprintf("the filters %q and %q overlap, and many brokers send a copy of a message for each", a.Filter, b.Filter),
 					"use filters that share no topic, or a wide one with -T")
 				return
 			}
@@ -109,9 +141,9 @@ func (n *Narrator) interrupted(e client.Interrupted) {
 	switch {
 	case e.Repeated && e.Doubtful == 0:
 	case !e.Flapping:
-		n.Streams.Warn(text+"; reconnecting", "")
+		n.warn(text+"; reconnecting", "")
 	case !n.flapping:
-		n.Streams.Warn(text+"; it keeps closing soon after it opens, which is how a takeover by another client with the same client id looks; reconnecting",
+		n.warn(text+"; it keeps closing soon after it opens, which is how a takeover by another client with the same client id looks; reconnecting",
 			"give each client its own id with -i, or see the broker's log")
 	}
 	n.flapping = e.Flapping
@@ -133,13 +165,13 @@ func (n *Narrator) connected(e client.Connected) {
 		n.warnOfMismatch(e)
 	case !e.Again, n.repeated, n.flapping && e.Republished == 0:
 	case e.Verdict == state.Resumed:
-		n.Streams.Note(text + ", and the session is intact")
+		n.note(text + ", and the session is intact")
 	case e.Verdict == state.Unknown:
-		n.Streams.Note(text + "; MQTT 3.1 does not say whether the session survived")
+		n.note(text + "; MQTT 3.1 does not say whether the session survived")
 	case e.Subscriptions > 0 || e.Republished > 0:
-		n.Streams.Warn(text+" with a new session"+consequences(e), "with -c -i ID and QoS 1 or 2, the session outlives a connection")
+		n.warn(text+" with a new session"+consequences(e), "with -c -i ID and QoS 1 or 2, the session outlives a connection")
 	default:
-		n.Streams.Note(text)
+		n.note(text)
 	}
 }
 
@@ -147,11 +179,11 @@ func (n *Narrator) connected(e client.Connected) {
 func (n *Narrator) noteVerdict(e client.Connected) {
 	switch {
 	case e.Verdict == state.Unknown:
-		n.Streams.Note(fmt.Sprintf("MQTT 3.1 does not say whether the broker had a session for client id %q", n.ClientID))
+		n.note(fmt.Sprintf("MQTT 3.1 does not say whether the broker had a session for client id %q", n.ClientID))
 	case e.Present:
-		n.Streams.Note(fmt.Sprintf("resumed the session of client id %q", n.ClientID))
+		n.note(fmt.Sprintf("resumed the session of client id %q", n.ClientID))
 	default:
-		n.Streams.Note(fmt.Sprintf("began a new session for client id %q", n.ClientID))
+		n.note(fmt.Sprintf("began a new session for client id %q", n.ClientID))
 	}
 }
 
@@ -175,10 +207,10 @@ func (n *Narrator) checkGrant(s state.Subscription) {
 		if s.Granted == 0 {
 			effect = "messages may be lost, and none are queued for an absent client"
 		}
-		n.Streams.Warn(fmt.Sprintf("the broker granted QoS %d for %q, not QoS %d, so %s", s.Granted, s.Filter, s.QoS, effect),
+		n.warn(fmt.Sprintf("the broker granted QoS %d for %q, not QoS %d, so %s", s.Granted, s.Filter, s.QoS, effect),
 			fmt.Sprintf("raise the broker's highest QoS, or ask for -q %d", s.Granted))
 	case s.QoS == 0 && n.Session != "":
-		n.Streams.Warn(fmt.Sprintf("%q is subscribed at QoS 0, so the broker queues nothing for it between runs", s.Filter), "add -q 1 or -q 2")
+		n.warn(fmt.Sprintf("%q is subscribed at QoS 0, so the broker queues nothing for it between runs", s.Filter), "add -q 1 or -q 2")
 	default:
 		return
 	}

@@ -96,6 +96,9 @@ func (c *Codecs) Encoders() codec.Chains {
 	return chains
 }
 
+// Decodes reports --decode.
+func (c *Codecs) Decodes() bool { return len(c.decode) > 0 }
+
 // Undoers returns chains that encode what --decode has decoded, or nil if they cannot.
 func (c *Codecs) Undoers() codec.Chains {
 	chains, _ := codec.NewChains(c.decode, &c.setup, codec.Encoding) // protobuf without a schema cannot

@@ -131,7 +131,7 @@ func withRoomFor(dst, payload []byte) []byte {
 // that the caller can write a large one without a copy. ok is false for any other.
 func (r *Renderer) Frame(p *packet.Publish) (before, after []byte, ok bool) {
 	o := &r.options
-	changed := o.template != nil || o.JSON || o.jq != nil || len(o.decode) > 0 || r.Selects() || o.payload == jsonl.Base64
+	changed := o.template != nil || o.JSON || o.jq != nil || o.Decodes() || r.Selects() || o.payload == jsonl.Base64
 	if changed || r.out.Terminal || r.row != nil || len(p.Payload) == 0 {
 		return nil, nil, false
 	}

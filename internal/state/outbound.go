@@ -39,6 +39,9 @@ type Outbound struct {
 	Lean bool
 	// OnConfirm, if set, is given each QoS 1 and 2 message that the broker has confirmed.
 	OnConfirm func(*packet.Message)
+	// Lowers takes from a message what the connection cannot carry, in place of refusing it. Lowered says what that was.
+	Lowers  bool
+	Lowered Lowering
 	// Patient makes a refusal for quota or rate a reason to wait. See [Outbound.Throttled].
 	Patient bool
 
@@ -49,10 +52,12 @@ type Outbound struct {
 	unsent int   // flows from next on
 	halt   error
 	// Refused and Expired have the messages that met that fate since [Outbound.MarkSaved].
-	Refused  []packet.Message
-	Expired  []Flow
-	payload  []byte // see [Outbound.TakePayload]
-	throttle throttle
+	Refused []packet.Message
+	Expired []Flow
+	// Forgotten has the keys of the stored QoS 0 messages that were sent since then.
+	Forgotten []int64
+	payload   []byte // see [Outbound.TakePayload]
+	throttle  throttle
 
 	added, saved uint64 // the number of the last flow, and of the last that a store has
 	unsaved      bool
@@ -110,6 +115,7 @@ func (o *Outbound) MarkSaved() {
 	o.mustSave = false
 	o.Refused = nil
 	o.Expired = nil
+	o.Forgotten = nil
 }
 
 // Connect starts a connection. Unfinished flows go first, in their order.
@@ -190,6 +196,9 @@ func (o *Outbound) Add(dst []byte, m *packet.Message, origin Origin) ([]byte, er
 	if origin.Key != 0 {
 		o.dropUnusableAlias(m)
 	}
+	if o.Lowers {
+		o.lower(m, 0)
+	}
 	if err := o.limits.CheckMessage(m); err != nil {
 		return dst, err
 	}
@@ -233,6 +242,17 @@ func (o *Outbound) takeID(f *Flow) uint16 {
 			return o.lastID
 		}
 	}
+}
+
+// Added counts the QoS 1 and 2 messages that were added.
+func (o *Outbound) Added() uint64 { return o.added }
+
+// Finished counts those of them, from the first on, that are all finished.
+func (o *Outbound) Finished() uint64 {
+	for f := range o.Flows() {
+		return max(f.number, 1) - 1
+	}
+	return o.added
 }
 
 // InFlight counts the QoS 1 and 2 messages that await the broker on this connection.

@@ -17,6 +17,9 @@ func (o *Outbound) Send(dst []byte, now time.Time) []byte {
 			continue
 		}
 
+		if o.Lowers { // for a connection that takes less than the one before
+			o.lower(&f.Message, f.leastQoS())
+		}
 		m, expired := f.aged(now)
 		if expired && f.Untouched() {
 			o.expire(f)
@@ -54,6 +57,11 @@ func (o *Outbound) markSent(f *Flow) {
 	o.mustSave = o.mustSave || f.number > o.saved
 	if f.QoS == 0 {
 		o.unproven.add(&f.Message)
+		if f.Key != 0 { // it must never be sent twice
+			o.Forgotten = append(o.Forgotten, f.Key)
+			o.unsaved = true
+			o.mustSave = true
+		}
 		o.flows.remove(f)
 		return
 	}

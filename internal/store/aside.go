@@ -23,6 +23,8 @@ func (s *Session) setAside(messages []packet.Message) error {
 		return nil
 	}
 
+	s.db.settingAside.Lock()
+	defer s.db.settingAside.Unlock()
 	var lines []byte
 	encoder := jsonl.Encoder{Payload: jsonl.Text}
 	for i := range messages {

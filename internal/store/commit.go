@@ -31,6 +31,9 @@ func (s *Session) loadFlow(f Flow) state.Flow {
 	loaded := state.Flow{ID: f.ID, Step: f.Step}
 	found := false
 	s.readMessages(f.Key-1, 1, func(origin state.Origin, m *packet.Message) {
+		if s.db.isBridge && f.Step == state.AwaitPuback { // it may have been lowered
+			m.QoS = min(m.QoS, 1)
+		}
 		found = origin.Key == f.Key && (m.QoS == 1) == (f.Step == state.AwaitPuback)
 		loaded.Origin = origin
 		loaded.Message = *m
@@ -60,11 +63,15 @@ func (s *Session) Commit(c *client.Changes) error {
 	}
 
 	inboundChanged := c.Inbound != nil && s.packInbound(c.Inbound)
-	if !inboundChanged && !tailSettled && c.Standing == nil && c.Flows == nil {
+	forwards := c.Delivered && s.Forward != nil
+	if !inboundChanged && !tailSettled && !forwards && c.Standing == nil && c.Flows == nil {
 		return nil // a batch at QoS 1 to stdout, for example, changes nothing
 	}
 
-	return s.db.transact(func() {
+	err = s.db.transact(func() {
+		if forwards {
+			s.Forward.write()
+		}
 		if c.Standing != nil {
 			s.Standing = *c.Standing
 			s.Wanted = slices.Clone(s.Wanted)
@@ -82,6 +89,10 @@ func (s *Session) Commit(c *client.Changes) error {
 		}
 		s.writeProgress()
 	})
+	if forwards {
+		s.Forward.end(err)
+	}
+	return err
 }
 
 // writeConnection adds the accepted connection to the history, and stores the settings that waited for it.
@@ -125,10 +136,24 @@ func (s *Session) writeFlows(c *client.Changes) {
 		s.db.exec(`DELETE FROM messages WHERE key = ?`, c.Expired[i].Key)
 	}
 
+	s.deleteKeys(c.Forgotten)
+
 	// A message that never left is back in the outbox.
 	flows = slices.DeleteFunc(flows, func(f Flow) bool { return f.Step == state.Queued })
 	s.Flows, s.spareFlows = flows, s.Flows
 	s.packFlows()
+}
+
+// deleteKeys takes one statement for each run of keys.
+func (s *Session) deleteKeys(keys []int64) {
+	for len(keys) > 0 {
+		n := 1
+		for n < len(keys) && keys[n] == keys[n-1]+1 {
+			n++
+		}
+		s.db.exec(`DELETE FROM messages WHERE key BETWEEN ? AND ?`, keys[0], keys[n-1])
+		keys = keys[n:]
+	}
 }
 
 // deleteFinished deletes the messages of the flows that are in the old list and not in

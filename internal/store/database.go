@@ -23,15 +23,26 @@ const busyWait = 30 * time.Second
 // database is one SQLite connection. Inside [database.run], the first error
 // sticks and makes later calls do nothing, so that callers check once.
 type database struct {
-	path     string
-	writable bool
-	identity fs.FileInfo
-	version  int64  // of the format
-	scratch  string // a directory of copies, to be removed at the end
+	*connection
+	// prefix is put before the name of each table, for a bridge's destination.
+	prefix string
+}
+
+type statementKey struct{ prefix, sql string }
+
+// connection is what both ends of a bridge share.
+type connection struct {
+	isBridge     bool
+	settingAside sync.Mutex
+	path         string
+	writable     bool
+	identity     fs.FileInfo
+	version      int64  // of the format
+	scratch      string // a directory of copies, to be removed at the end
 
 	mu         sync.Mutex
 	conn       *sqlite3.Conn
-	statements map[string]*sqlite3.Stmt
+	statements map[statementKey]*sqlite3.Stmt
 	err        error
 }
 
@@ -46,14 +57,14 @@ func connectDatabase(path string, write bool) (*database, error) {
 	for _, suffix := range []string{walSuffix, shmSuffix} {
 		_ = createPrivate(path + suffix) // the file may exist, and SQLite reports any other trouble
 	}
-	db := &database{path: path, writable: write}
+	db := &database{connection: &connection{path: path, writable: write}}
 	return db, db.connect(absolute, "mode=rw&modeof="+strings.ReplaceAll(url.QueryEscape(absolute), "+", "%20"))
 }
 
 // connect opens the file at an absolute path, with the parameters of an SQLite URI.
 func (db *database) connect(absolute, parameters string) error {
 	uri := url.URL{Scheme: "file", OmitHost: true, Path: filepath.ToSlash(absolute), RawQuery: parameters}
-	db.statements = map[string]*sqlite3.Stmt{}
+	db.statements = map[statementKey]*sqlite3.Stmt{}
 	return db.run(func() {
 		db.conn, db.err = sqlite3.OpenContext(sqlite3.WithMaxMemory(context.Background(), sqliteMemory), uri.String())
 		if db.err == nil {
@@ -115,16 +126,17 @@ func (db *database) prepared(sql string) *sqlite3.Stmt {
 	if db.err != nil {
 		return nil
 	}
-	if stmt := db.statements[sql]; stmt != nil {
+	key := statementKey{db.prefix, sql}
+	if stmt := db.statements[key]; stmt != nil {
 		return stmt
 	}
 
-	stmt, _, err := db.conn.Prepare(sql)
+	stmt, _, err := db.conn.Prepare(db.withPrefix(sql))
 	if err != nil {
 		db.fail(err)
 		return nil
 	}
-	db.statements[sql] = stmt
+	db.statements[key] = stmt
 	return stmt
 }
 

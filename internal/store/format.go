@@ -90,6 +90,7 @@ func (db *database) checkFormat(size int64) {
 	id := db.queryInt(`PRAGMA application_id`)
 	version := db.queryInt(`PRAGMA user_version`)
 	db.version = version
+	db.findBridge()
 	switch {
 	case db.err != nil:
 	case id != applicationID || version < 1:

@@ -49,7 +49,7 @@ func (s *Session) transferPayload(key int64, payload []byte, write bool) {
 	if s.db.err != nil {
 		return
 	}
-	blob, err := s.db.conn.OpenBlob("main", "messages", "payload", key, write)
+	blob, err := s.db.conn.OpenBlob("main", s.db.prefix+"messages", "payload", key, write)
 	if err != nil {
 		s.db.fail(err)
 		return
@@ -109,14 +109,14 @@ func (s *Session) scanMessage(row *sqlite3.Stmt, m *packet.Message) (key int64) 
 		m.Payload = row.ColumnBlob(6, m.Payload[:0])
 	}
 
-	if !isSound(m) {
+	if !isSound(m) || m.QoS == 0 && !s.db.isBridge {
 		s.db.fail(damage("a stored message is broken"))
 	}
 	return key
 }
 
 func isSound(m *packet.Message) bool {
-	return (m.QoS == 1 || m.QoS == 2) && topic.CheckName(m.Topic) == nil && m.Props.Check(packet.PUBLISH) == nil
+	return m.QoS <= 2 && topic.CheckName(m.Topic) == nil && m.Props.Check(packet.PUBLISH) == nil
 }
 
 func contentSize(m *packet.Message) int { return len(m.Topic) + len(m.Props) + len(m.Payload) }

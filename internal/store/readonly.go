@@ -33,7 +33,7 @@ func connectReadOnly(path string) (*database, error) {
 	if err != nil {
 		return nil, failure(path, err)
 	}
-	db := &database{path: path}
+	db := &database{connection: &connection{path: path}}
 	return db, db.connect(absolute, "immutable=1")
 }
 
@@ -43,7 +43,7 @@ func connectCopy(path string) (*database, error) {
 	if err != nil {
 		return nil, failure(path, err)
 	}
-	db := &database{path: path, scratch: scratch}
+	db := &database{connection: &connection{path: path, scratch: scratch}}
 	for _, suffix := range []string{"", walSuffix} {
 		err := copyFile(db.copyPath()+suffix, path+suffix)
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {

@@ -29,6 +29,9 @@ func (d Dir) Salvage(name string) (*Salvaged, error) {
 		return nil, err
 	}
 	old := &Session{Name: name, db: damaged}
+	if damaged.try(damaged.ignoreLength) && damaged.try(damaged.findBridge) && damaged.isBridge { // its messages are for the destination
+		old = old.AddDestination()
+	}
 	unread := old.readLeniently()
 
 	db, err := createScratchDatabase()
@@ -69,10 +72,13 @@ func (db *database) try(work func()) bool {
 	return db.run(work) == nil
 }
 
+// ignoreLength lets SQLite open a file that is cut short.
+func (db *database) ignoreLength() { db.execScript(`PRAGMA writable_schema = ON`) }
+
 // readLeniently is [Session.read], but goes on after a failure. It names the parts that failed.
 func (s *Session) readLeniently() (unread []string) {
 	db := s.db
-	db.try(func() { db.execScript(`PRAGMA writable_schema = ON`) }) // which lets it open a file that is cut short
+	db.try(db.ignoreLength)
 	db.try(func() { db.version = db.queryInt(`PRAGMA user_version`) })
 	db.try(func() { db.execScript(`PRAGMA wal_checkpoint(TRUNCATE)`) })
 	parts := []struct {
@@ -118,6 +124,7 @@ func (s *Salvaged) takeMessages(old *Session) error {
 			continue
 		}
 
+		m.QoS = max(m.QoS, 1) // only a bridge stores QoS 0
 		var origin state.Origin
 		old.db.try(func() { origin.Accepted = old.acceptedAt(row.Key, &known) })
 		if err := queue.PublishWith(&m, origin); err != nil {

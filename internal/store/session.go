@@ -44,6 +44,12 @@ type Session struct {
 	Flows   []Flow
 	History []Connection // oldest first
 
+	// Destination is the other end, in the session of a bridge, and Bridge is that command's own flags.
+	Destination *Session
+	Bridge      []Setting
+	// Forward, if set, is a batch for the other end. It is committed together with the messages' acknowledgement.
+	Forward *Queue
+
 	// OnceAccepted, if set, replaces Settings when a broker accepts a connection,
 	// so that a mistyped user name does not replace one that works.
 	OnceAccepted *[]Setting
@@ -100,6 +106,9 @@ func (s *Session) read() {
 	s.readSubscriptions()
 	s.readHistory()
 	s.readProgress()
+	if s.db.isBridge && s.db.prefix == "" {
+		s.readBridge()
+	}
 }
 
 // Refresh reads again what another process's client may have changed. Call it once the session is locked.
@@ -190,16 +199,19 @@ func (s *Session) readHistory() {
 	})
 }
 
-// Save commits the fields.
-func (s *Session) Save() error {
-	return s.db.transact(func() {
-		s.writeStanding()
-		s.writeSettings()
-		s.writeHistory()
-		s.packInbound(&s.Inbound)
-		s.packFlows()
-		s.writeProgress()
-	})
+// Save commits the fields, and those of a bridge's destination.
+func (s *Session) Save() error { return s.db.transact(s.write) }
+
+func (s *Session) write() {
+	s.writeStanding()
+	s.writeSettings()
+	s.writeHistory()
+	s.packInbound(&s.Inbound)
+	s.packFlows()
+	s.writeProgress()
+	if s.Destination != nil {
+		s.writeBridge()
+	}
 }
 
 func (s *Session) writeSettings() {

@@ -120,3 +120,36 @@ func Overlap(a, b string) bool {
 		b = bRest
 	}
 }
+
+// Widen returns the narrowest filter that matches all that either of two does.
+func Widen(a, b string) string {
+	x, y := strings.Split(a, "/"), strings.Split(b, "/")
+	for i := range x {
+		switch {
+		case i == len(y) || x[i] == "#" || y[i] == "#":
+			return strings.Join(append(x[:i], "#"), "/")
+		case x[i] != y[i]:
+			x[i] = "+"
+		}
+	}
+	if len(y) > len(x) {
+		x = append(x, "#")
+	}
+	return strings.Join(x, "/")
+}
+
+// Disjoint returns filters of which no two overlap, and that match at least what the given ones do.
+func Disjoint(filters []string) (disjoint []string) {
+	for _, filter := range filters {
+		for {
+			i := slices.IndexFunc(disjoint, func(other string) bool { return Overlap(filter, other) })
+			if i < 0 {
+				break
+			}
+			filter = Widen(filter, disjoint[i])
+			disjoint = slices.Delete(disjoint, i, i+1)
+		}
+		disjoint = append(disjoint, filter)
+	}
+	return disjoint
+}

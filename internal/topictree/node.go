@@ -55,7 +55,8 @@ func (n *Node) ChildrenByName() []*Node {
 		merged = append(append(merged, old[:before]...), child)
 		old = old[before:]
 	}
-	n.ordered = append(merged, old...)
+	merged = append(merged, old...)
+	n.ordered = merged
 	n.sorted = int32(len(n.ordered))
 	return n.ordered
 }

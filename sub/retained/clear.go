@@ -28,6 +28,11 @@ func (j *job) clear(ctx context.Context) error {
 		return failure.Code.Errorf("%w; nothing was removed", failure.Err).WithHint(failure.Hint)
 	}
 	defer shown.close()
+	return j.remove(ctx, shown)
+}
+
+// remove asks about the messages that were shown, clears them, and looks again.
+func (j *job) remove(ctx context.Context, shown *listing) error {
 	switch {
 	case shown.count == 0:
 		return nil
@@ -39,7 +44,7 @@ func (j *job) clear(ctx context.Context) error {
 			return err
 		}
 	}
-	err = j.erase(ctx, shown)
+	err := j.erase(ctx, shown)
 	refusal, refused := errors.AsType[*state.RefusedError](err)
 	if err != nil && !refused {
 		return unfinished(err)
@@ -126,7 +131,7 @@ func (j *job) lookAgain(ctx context.Context, shown *listing, refusal *state.Refu
 	case kept > 0:
 		return exit.Refused.Errorf("%s, such as %q", still, example).
 			WithHint("check that the broker's access rules let this user write there, and that no client publishes it anew")
-	case left.count > 0:
+	case left.count > 0 && j.others == nil:
 		j.streams.Warn(fmt.Sprintf("left %s that had not been shown", countMessages(left.count)), "run the command again")
 	}
 	j.streams.Note("removed " + countMessages(shown.count))

@@ -27,18 +27,19 @@ type job struct {
 	formats     render.Options
 	yes, dryRun bool
 
-	maxQoS byte // of the broker, once it is known
+	others *listing // that are meant to stay beside those that are removed; may be nil
+	maxQoS byte     // of the broker, once it is known
 }
 
 // Command returns mqtk retained.
 func Command(streams *output.Streams) *cli.Command {
 	j := &job{streams: streams, formats: render.Options{Verbose: true, Exact: true}}
-	backup := cli.Example{Purpose: "copy them to another broker", Line: "mqtk retained list -h old --json | mqtk pub -h new --json"}
+	backup := cli.Example{Purpose: "keep a copy, which pub --json restores", Line: "mqtk retained list -h broker --json > retained.jsonl"}
 	remove := cli.Example{Purpose: "remove what a retired device left behind", Line: "mqtk retained clear 'plant/pump7/#'"}
 	hide := &cli.Flag{Name: "filter-out", Short: "T", Arg: "FILTER", Set: j.hide, Repeats: true, Help: "hide what matches this; may be repeated"}
 	return &cli.Command{
 		Name:     "retained",
-		Summary:  "list and clear retained messages",
+		Summary:  "list, copy and clear retained messages",
 		Examples: []cli.Example{backup, remove},
 		Commands: []*cli.Command{
 			j.describe(j.list, &cli.Command{
@@ -49,6 +50,7 @@ func Command(streams *output.Streams) *cli.Command {
 				Examples: []cli.Example{{Purpose: "what does the broker hold?", Line: "mqtk retained list -h broker"}, backup},
 				Args:     "[FILTER...]",
 			}, slices.Concat([]*cli.Flag{hide}, j.formats.QueryFlags(), j.formats.DecodeFlags(), []*cli.Flag{j.formats.PrettyFlag()})...),
+			j.copyCommand(),
 			j.describe(j.clear, &cli.Command{
 				Name:     "clear",
 				Guesses:  []string{"rm", "remove", "delete", "del"},
@@ -73,14 +75,17 @@ const needsFilter = "FILTER..."
 
 // describe gives a subcommand the flags and checks that both have.
 func (j *job) describe(run func(context.Context) error, c *cli.Command, own ...*cli.Flag) *cli.Command {
-	connection := connect.NewThrowaway()
+	return j.describeOn(connect.NewThrowaway(), run, c, own...)
+}
+
+func (j *job) describeOn(connection connect.Throwaway, run func(context.Context) error, c *cli.Command, own ...*cli.Flag) *cli.Command {
 	json := &cli.Flag{Name: "json", Set: cli.Switch(&j.formats.JSON), Help: "one line for each message, which pub --json restores exactly"}
 	idle := &cli.Flag{Name: "idle", Arg: "D", Set: cli.PositiveDuration(&j.idle), Help: "the quiet that ends the list (200ms and 4 round trips)"}
 	flags := slices.Concat([]*cli.Flag{json}, own, []*cli.Flag{idle})
 	c.Groups = slices.Concat([]cli.Group{{Title: "Flags", Flags: flags}}, connection.Groups())
 	c.Run = func(ctx context.Context, call *cli.Call) (err error) {
 		if len(call.Args) == 0 && c.Args == needsFilter {
-			return exit.Usage.Errorf("no filter is named").WithHint("name what to remove, as in: mqtk retained clear 'test/#'")
+			return exit.Usage.Errorf("no filter is named").WithHint("name the topics, as in: mqtk retained " + c.Name + " 'test/#'")
 		}
 		j.formats.MaxPacket = connection.MaxPacket()
 		if err := j.formats.Check(j.streams); err != nil {

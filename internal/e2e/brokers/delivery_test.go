@@ -1,6 +1,7 @@
 package brokers_test
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -40,9 +41,26 @@ func deliveryTests(qos string) brokerTests {
 			sh.Mqtk("pub", "-q", qos, "many/20", "last").Succeeds()
 			sh.Mqtk("sub", "--session", "s", "-C", "1").Exits(exit.OK).Stdout.Is("last\n")
 		},
+		"a bridge brings every byte":        bridgeInto,
 		"a killed publisher loses nothing":  func(t *testing.T, addr string) { killPublisher(t, addr, qos) },
 		"a killed subscriber loses nothing": func(t *testing.T, addr string) { killSubscriber(t, addr, qos) },
 	}
+}
+
+// bridgeInto forwards binary messages from mosquitto under MQTT 5, to a broker that may lack it.
+func bridgeInto(t *testing.T, addr string) {
+	source, proxy := e2e.ThroughProxy(t)
+	there := mqtttest.StartProxy(t, addr)
+	var messages, wanted strings.Builder
+	for b := range 256 {
+		fmt.Fprintf(&messages, `{"topic":"bridged","qos":2,"encoding":"hex","payload":"00%02x0a","properties":{"content_type":"x"}}`+"\n", b)
+		fmt.Fprintf(&wanted, "00%02x0a\n", b)
+	}
+	sub := e2e.NewShell(t, there.Addr).Mqtk("sub", "-q", "1", "-t", "bridged", "-F", "%x", "-C", "256").Subscribed(there)
+	bridge := source.Mqtk("bridge", "bridged", "--to", addr, "-q", "1", "-C", "256").Subscribed(proxy)
+	source.Mqtk("pub", "--json").Reading(messages.String()).Succeeds()
+	bridge.Exits(exit.OK)
+	sub.Succeeds().Stdout.Is(wanted.String())
 }
 
 const (

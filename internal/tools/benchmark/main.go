@@ -38,6 +38,7 @@ type benchmark struct {
 	outbox         bool   // the outbox is measured too
 	large          bool   // and one large message
 	browse         bool   // and the browser
+	bridge         bool   // and the bridge
 	dir            string // for scratch files
 	out            io.Writer
 }
@@ -112,14 +113,15 @@ func (b *benchmark) chooseRows(only string) error {
 	b.outbox = pattern.MatchString(outboxName)
 	b.large = pattern.MatchString(largeName)
 	b.browse = pattern.MatchString(browseName)
-	names := []string{outboxName, largeName, browseName}
+	b.bridge = pattern.MatchString(bridgeName)
+	names := []string{outboxName, largeName, browseName, bridgeName}
 	for _, r := range rows() {
 		names = append(names, r.name)
 		if pattern.MatchString(r.name) {
 			b.rows = append(b.rows, r)
 		}
 	}
-	if len(b.rows) == 0 && !b.outbox && !b.large && !b.browse {
+	if len(b.rows) == 0 && !b.outbox && !b.large && !b.browse && !b.bridge {
 		return fmt.Errorf("-only %q matches none of the rows:\n  %s", only, strings.Join(names, "\n  "))
 	}
 	return nil

@@ -27,6 +27,8 @@ type standIn struct {
 	listener net.Listener
 	workers  sync.WaitGroup
 	away     atomic.Bool // it hangs up on every client
+	// While clients are connected: the messages that they have published, and those that they have finished taking.
+	arrived, finished atomic.Int64
 
 	mu             sync.Mutex
 	received       int
@@ -79,7 +81,7 @@ func (s *standIn) serve(conn net.Conn, f flood) {
 	if s.away.Load() {
 		return
 	}
-	c := standInConn{conn: conn, in: packet.Decoder{MaxSize: readSize}, flood: f.messages, payload: f.payload}
+	c := standInConn{broker: s, conn: conn, in: packet.Decoder{MaxSize: readSize}, flood: f.messages, payload: f.payload}
 	s.mu.Lock()
 	s.open++
 	s.mostOpen = max(s.mostOpen, s.open)
@@ -100,6 +102,7 @@ func (s *standIn) serve(conn net.Conn, f flood) {
 // standInConn is one connection. It needs only one goroutine, because a
 // window's worth of replies always fits in the socket's buffer.
 type standInConn struct {
+	broker   *standIn
 	conn     net.Conn
 	in       packet.Decoder
 	out      []byte
@@ -122,7 +125,10 @@ func (c *standInConn) run() error {
 		if err != nil {
 			return err
 		}
+		received, unfinished := c.received, c.unfinished
 		rest, err := c.consume(buf[:pending+n])
+		c.broker.arrived.Add(int64(c.received - received))
+		c.broker.finished.Add(int64(unfinished - c.unfinished))
 		if err != nil {
 			return err
 		}

@@ -6,7 +6,7 @@
 // output has every message once and in order, every exit code was the expected
 // one, and memory, goroutines, descriptors and session files stayed flat.
 //
-//	go run ./internal/tools/soak [-n MESSAGES] [-duration D] [-kills N] [-seed N] [-V 5|311] [-mqtk PATH]
+//	go run ./internal/tools/soak [-n MESSAGES] [-duration D] [-kills N] [-seed N] [-V 5|311] [-mqtk PATH] [-bridge session|plain]
 //
 // The seed fixes the faults and their order, but not how they race with the
 // processes. It needs Linux, for /proc.
@@ -49,6 +49,7 @@ type options struct {
 	seed            uint64
 	version         string
 	link            mqtttest.Pace // of both ends; the zero value is loopback
+	bridgeForm      string        // empty for pub and sub
 	mqtk            string        // built if empty
 }
 
@@ -60,6 +61,7 @@ func main() {
 	flag.Uint64Var(&o.seed, "seed", 0, "`number` that fixes the faults (default random)")
 	flag.StringVar(&o.version, "V", "5", "protocol `version`: 5 or 311")
 	flag.StringVar(&o.mqtk, "mqtk", "", "soak the binary at `PATH` instead of building one")
+	flag.StringVar(&o.bridgeForm, "bridge", "", "soak a bridge between two mosquittos instead, in this `form`: session or plain")
 	flag.DurationVar(&o.link.RoundTrip, "round-trip", 0, "`time` that each end's link adds to a round trip")
 	flag.IntVar(&o.link.BytesASecond, "bandwidth", 0, "`bytes` a second that each end's link carries (default unlimited)")
 	flag.Parse()
@@ -85,11 +87,13 @@ func run(ctx context.Context, o options, out io.Writer) error {
 		return fmt.Errorf("-V is 5 or 311, not %q", o.version)
 	case o.duration <= 0:
 		return errors.New("-duration must be more than 0")
+	case o.bridgeForm != "" && o.bridgeForm != bridgeWithSession && o.bridgeForm != bridgeWithout:
+		return fmt.Errorf("-bridge is session or plain, not %q", o.bridgeForm)
 	case o.kills < 0:
 		return errors.New("-kills must not be negative")
 	}
 	p := newPlan(o.seed, o.duration, o.kills)
-	if least := p.burstMessages(); o.messages < least {
+	if least := p.burstMessages(); o.messages < least && o.bridgeForm == "" {
 		return fmt.Errorf("-n must be at least %d, so that every fault of this run has messages to hit", least)
 	}
 
@@ -100,6 +104,14 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	o.mqtk, err = mqtttest.FindOrBuild(ctx, o.mqtk, dir)
 	if err != nil {
 		return errors.Join(err, os.RemoveAll(dir))
+	}
+
+	if o.bridgeForm != "" {
+		if err := runBridgeSoak(ctx, o, dir); err != nil {
+			return fmt.Errorf("%w\nFAILED with seed %d; the files are in %s", err, o.seed, dir)
+		}
+		fmt.Fprintf(out, "Passed with seed %d: %d messages through %d kills of the bridge.\n", o.seed, o.messages, o.kills)
+		return os.RemoveAll(dir)
 	}
 
 	fmt.Fprintf(out, "Seed %d: %d messages over %v under -V %s, with %d kills of each end.\n", o.seed, o.messages, o.duration, o.version, o.kills)

@@ -57,6 +57,20 @@ func TestShortSoakOnASlowLink(t *testing.T) {
 	}
 }
 
+func TestShortBridgeSoak(t *testing.T) {
+	mqtttest.Tool(t, "mosquitto")
+	if testing.Short() {
+		t.Skip("it builds mqtk, and takes half a minute")
+	}
+	t.Parallel()
+	for _, form := range []string{bridgeWithSession, bridgeWithout} {
+		o := options{bridgeForm: form, messages: 5000, duration: time.Minute, kills: 10, seed: 1, version: "5"}
+		if err := run(t.Context(), o, t.Output()); err != nil {
+			t.Error(form, err)
+		}
+	}
+}
+
 func TestUnexpectedExitFailsAndKeepsTheFiles(t *testing.T) {
 	mqtttest.Tool(t, "mosquitto")
 	dir := t.TempDir()

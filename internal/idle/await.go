@@ -1,4 +1,4 @@
-package sub
+package idle
 
 import (
 	"context"
@@ -9,35 +9,35 @@ import (
 	"mqtk/internal/exit"
 )
 
-// awaitIdle is --idle. It returns [errFinished] once the broker has shown that
+// Await returns [ErrQuiet] once the broker has shown that
 // it has no more, and another error once silence can no longer show that.
-func (p *progress) awaitIdle(ctx context.Context, c *client.Client) error {
-	for wait := p.idle; ; {
+func (w *Watch) Await(ctx context.Context, c *client.Client) error {
+	for wait := w.Limit; ; {
 		select {
 		case <-time.After(wait):
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
 
-		now := p.snapshot()
+		now := w.snapshot()
 		arriving := c.Arriving()
-		wait = p.idle - min(time.Since(now.quietSince), time.Since(arriving))
+		wait = w.Limit - min(time.Since(now.quietSince), time.Since(arriving))
 		switch {
 		case now.inBatch, !now.subscribed && now.loss == nil:
-			wait = p.idle // a slow reader, or a slow SUBACK, is no quiet broker
+			wait = w.Limit // a slow reader, or a slow SUBACK, is no quiet broker
 		case wait > 0:
 		case now.loss != nil:
-			return p.notRegained(now.loss)
+			return w.notRegained(now.loss)
 		case !arriving.IsZero():
-			return exit.Lost.Errorf("part of a message came, and the rest did not within --idle %v", p.idle).
+			return exit.Lost.Errorf("part of a message came, and the rest did not within --idle %v", w.Limit).
 				WithHint("on a slow link, give a longer time")
 		default:
-			if err := p.confirmQuiet(ctx, c, now); err != nil {
+			if err := w.confirmQuiet(ctx, c, now); err != nil {
 				return err
 			}
-			wait = p.idle - time.Since(p.snapshot().quietSince)
+			wait = w.Limit - time.Since(w.snapshot().quietSince)
 			if wait <= 0 {
-				wait = p.idle
+				wait = w.Limit
 			}
 		}
 	}
@@ -45,8 +45,8 @@ func (p *progress) awaitIdle(ctx context.Context, c *client.Client) error {
 
 // confirmQuiet asks for a sign of life, since a dead link is quiet too, and so is the
 // time for which this process was stopped. It returns nil if that has decided nothing.
-func (p *progress) confirmQuiet(ctx context.Context, c *client.Client, before activity) error {
-	patience := p.client.Timeout
+func (w *Watch) confirmQuiet(ctx context.Context, c *client.Client, before activity) error {
+	patience := w.Patience
 	start := time.Now()
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
@@ -54,18 +54,18 @@ func (p *progress) confirmQuiet(ctx context.Context, c *client.Client, before ac
 
 	wasStopped := time.Since(start) > patience+time.Second
 	switch {
-	case p.snapshot() != before, !c.Arriving().IsZero():
+	case w.snapshot() != before, !c.Arriving().IsZero():
 		return nil
 	case err == nil:
-		return errFinished
+		return ErrQuiet
 	case errors.Is(err, context.DeadlineExceeded) && !wasStopped:
-		return exit.Lost.Errorf("nothing came for --idle %v, but the broker did not answer a ping within %v either, so messages may be waiting", p.idle, patience).
+		return exit.Lost.Errorf("nothing came for --idle %v, but the broker did not answer a ping within %v either, so messages may be waiting", w.Limit, patience).
 			WithHint("check the link; --connect-timeout waits longer")
 	}
 	return nil // the connection was lost, and the listener hears of that
 }
 
 // notRegained is no exit 0, which would say that the broker has nothing more.
-func (p *progress) notRegained(loss error) error {
-	return exit.Lost.Errorf("%w; not regained within --idle %v, so messages may be waiting", loss, p.idle)
+func (w *Watch) notRegained(loss error) error {
+	return exit.Lost.Errorf("%w; not regained within --idle %v, so messages may be waiting", loss, w.Limit)
 }
