@@ -24,6 +24,8 @@ var (
 	ErrHopeless = errors.New("the broker closes it each time a message is sent")
 	// ErrPingLost is a connection that was lost before it answered [Client.Ping], and is being regained.
 	ErrPingLost = errors.New("the connection was lost before the ping was answered")
+	// ErrOverrun is why the client leaves a connection on which it had to pass messages over.
+	ErrOverrun = errors.New("the broker sent more messages at once than there are packet ids, so the rest must come on a new one")
 	// ErrStalled is a broker that leaves a request unanswered on a live connection.
 	ErrStalled = errors.New("the broker answers pings, but has confirmed nothing for a minute")
 )

@@ -42,7 +42,9 @@ type link struct {
 	authDue atomic.Bool       // the broker owes an AUTH
 	auths   chan *packet.Auth // which goes here
 
-	batch batch // only the reading goroutine uses it
+	// Only the reading goroutine uses these.
+	batch   batch
+	overrun bool // see [state.Inbound.Overruns]
 }
 
 func newLink(conn *Conn, e *Connected) *link {

@@ -116,7 +116,7 @@ func (c *Client) gather(l *link) error {
 		case nil:
 			return err
 		case *packet.Publish:
-			if err := c.deliver(b, p); err != nil {
+			if err := c.deliver(l, p); err != nil {
 				return err
 			}
 		case *packet.Ack:
@@ -124,6 +124,9 @@ func (c *Client) gather(l *link) error {
 				b.replies = c.inbound.Release(b.replies, p.ID)
 			} else {
 				b.acks = append(b.acks, *p)
+			}
+			if l.overrun && c.inbound.IsReleased() {
+				return &streamError{ErrOverrun}
 			}
 		case *packet.Suback:
 			b.subacks = append(b.subacks, p)
@@ -144,9 +147,18 @@ func (c *Client) gather(l *link) error {
 	return nil
 }
 
-func (c *Client) deliver(b *batch, p *packet.Publish) error {
+func (c *Client) deliver(l *link, p *packet.Publish) error {
+	b := &l.batch
 	b.messages++
 	fresh, err := c.inbound.Receive(p)
+	if c.inbound.Overruns(p) {
+		// An answer could be taken for the other message with this id. A session brings it again, once that one is finished.
+		l.overrun = l.limits.Expiry > 0
+		fresh = true
+	}
+	if l.overrun && p.QoS > 0 {
+		return err
+	}
 	// Acknowledgements keep their order, so after one message is left, all are.
 	if err != nil || c.enough {
 		return err

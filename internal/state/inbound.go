@@ -13,6 +13,7 @@ type Inbound struct {
 	unsure   bool
 	maxAlias uint32
 	aliases  map[uint32][]byte
+	heldHere IDSet // those of Held whose PUBLISH came on this connection
 }
 
 // Attempt notes that a CONNECT is about to be sent.
@@ -28,6 +29,8 @@ func (in *Inbound) Connect(sent *packet.Connect, v Verdict) {
 	in.unsure = v == Unknown
 	in.maxAlias = sent.Props.Number(packet.TopicAliasMaximum, 0)
 	in.aliases = nil
+	in.heldHere = IDSet{}
+	in.Redeliveries.connect()
 	if !v.MayContinue() {
 		in.Held = IDSet{}
 		in.Redeliveries = nil
@@ -53,6 +56,15 @@ func (in *Inbound) Receive(p *packet.Publish) (fresh bool, err error) {
 	in.Redeliveries.watchIDs(p, in.Held.Len())
 	return !in.Redeliveries.matches(p), nil
 }
+
+// Overruns reports a PUBLISH that is no repeat, although its id is held: the broker has more messages
+// in flight than there are ids. mosquitto 2.0 does that with a large backlog.
+func (in *Inbound) Overruns(p *packet.Publish) bool {
+	return p.QoS == 2 && in.heldHere.Has(p.ID) && in.Held.Len() > widestRedeliveryWindow
+}
+
+// IsReleased reports that every QoS 2 message of this connection has had its PUBREL.
+func (in *Inbound) IsReleased() bool { return in.heldHere.Len() == 0 }
 
 func (in *Inbound) resolveAlias(p *packet.Publish) error {
 	switch alias := p.Props.Number(packet.TopicAlias, 0); {
@@ -83,6 +95,7 @@ func (in *Inbound) Accept(dst []byte, p *packet.Publish, fresh bool) []byte {
 	case 2:
 		ack.Kind = packet.PUBREC
 		in.Held.Add(p.ID)
+		in.heldHere.Add(p.ID)
 		if in.Redeliveries == nil {
 			in.Redeliveries = &Redeliveries{Marks: make([]uint16, RedeliveryWindow)}
 		}
@@ -96,7 +109,9 @@ func (in *Inbound) Accept(dst []byte, p *packet.Publish, fresh bool) []byte {
 // Release applies a PUBREL and appends its PUBCOMP.
 func (in *Inbound) Release(dst []byte, id uint16) []byte {
 	ack := packet.Ack{Kind: packet.PUBCOMP, ID: id}
+	in.heldHere.remove(id)
 	if !in.Held.remove(id) {
+		in.Redeliveries.releasedAgain(id)
 		ack.Reason = packet.PacketIDNotFound
 	}
 	return ack.Append(dst, in.version)

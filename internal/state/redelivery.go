@@ -21,6 +21,10 @@ const (
 // is really new would be worse, so all of the signs must agree: it is a resend,
 // it equals the last message with its id, the connection before brought nothing
 // new, and this broker has been seen to hand out rising ids, and never to reuse one early.
+//
+// After a restart, mosquitto does the same with all but the first 20 that await a PUBCOMP.
+// There the PUBRELs of those stand in for the sign of the connection before: a broker
+// that has missed one PUBCOMP has missed the later ones too, so it cannot have reused their ids.
 type Redeliveries struct {
 	// Marks has a checksum for each recent id, at that id modulo its length; 0 for none.
 	Marks     []uint16
@@ -30,6 +34,8 @@ type Redeliveries struct {
 	RisingIDs bool
 	// Attempts counts the CONNECTs since the last new message, up to 2.
 	Attempts byte
+
+	missedFrom uint16 // an id whose PUBCOMP the broker had missed when this connection began; 0 for none
 
 	risen int // new messages whose id was above the one before
 	calm  int // new messages in a row for which half of Marks would have done
@@ -46,8 +52,24 @@ func mark(p *packet.Publish) uint16 {
 }
 
 func (r *Redeliveries) matches(p *packet.Publish) bool {
-	return r != nil && p.Dup && r.Attempts >= 2 && r.RisingIDs && !r.ReusesIDs && int16(p.ID-r.LastID) <= 0 &&
-		r.Marks[int(p.ID)%len(r.Marks)] == mark(p)
+	if r == nil || !p.Dup || !r.RisingIDs || r.ReusesIDs || int16(p.ID-r.LastID) > 0 {
+		return false
+	}
+	missed := r.Attempts > 0 && r.missedFrom != 0 && int16(p.ID-r.missedFrom) > 0
+	return (r.Attempts >= 2 || missed) && r.Marks[int(p.ID)%len(r.Marks)] == mark(p)
+}
+
+func (r *Redeliveries) connect() {
+	if r != nil {
+		r.missedFrom = 0
+	}
+}
+
+// releasedAgain notes a PUBREL for an id that was released before.
+func (r *Redeliveries) releasedAgain(id uint16) {
+	if r != nil && r.missedFrom == 0 {
+		r.missedFrom = id
+	}
 }
 
 // watchIDs looks at every new message, whether or not it is then taken. held ids await their PUBREL.

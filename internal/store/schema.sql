@@ -2,6 +2,7 @@
 --
 -- These tables hold one client's session. In version 2, the file of a bridge has all of them
 -- a second time, with to_ before each name, for its destination. So one commit serves both ends.
+-- Such a file is known by its table "bridge", which holds the flags that the bridge remembers.
 
 CREATE TABLE session (
 	one            INTEGER PRIMARY KEY CHECK (one = 1),

@@ -6,6 +6,7 @@ package bridge
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"time"
@@ -76,7 +77,12 @@ func Command(streams *output.Streams) *cli.Command {
 				return err
 			}
 			defer b.stored.Close()
-			return b.run(ctx)
+			err = b.run(ctx)
+			if errors.Is(err, errFeedsItself) && b.isNew && b.sharesID {
+				_ = client.Discard(ctx, b.source.options) // the error that matters is the first
+				b.removeNewSession()
+			}
+			return err
 		},
 	}
 }

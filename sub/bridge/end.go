@@ -77,6 +77,9 @@ func (e *end) listenTo(handler client.Handler, count int64) {
 func (b *bridge) connect(ctx context.Context, e *end) error {
 	e.options.Notify = func(event client.Event) { b.notify(e, event) }
 	c, err := client.Connect(ctx, e.options)
+	if _, unexpected := errors.AsType[*client.MismatchError](err); unexpected && b.sharesID {
+		return errFeedsItself // the session is that of the other end
+	}
 	if err != nil {
 		return e.failure(err)
 	}
@@ -99,7 +102,8 @@ func (e *end) failure(err error) error {
 
 func (b *bridge) notify(e *end, event client.Event) {
 	if b.probing.Load() { // a takeover now is the answer to a question, and no surprise
-		if _, lost := event.(client.Interrupted); lost {
+		_, lost := event.(client.Interrupted)
+		if connected, ok := event.(client.Connected); lost || ok && connected.Again {
 			return
 		}
 	}

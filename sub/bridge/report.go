@@ -72,6 +72,8 @@ func (b *bridge) report(cause, endErr error) error {
 	switch {
 	case exit.BySignal(cause) && (waiting == 0 || b.stored != nil):
 		cause = nil
+	case errors.Is(cause, errFeedsItself):
+		return errFeedsItself
 	case !errors.Is(cause, errFinished):
 	case endErr == nil && aside > 0:
 		cause = exit.Refused.Errorf("not every message could be forwarded").WithHint("they are in " + b.stored.AsidePath())

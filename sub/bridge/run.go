@@ -68,7 +68,6 @@ func (b *bridge) connectBoth(sending context.Context, connecting *sync.WaitGroup
 		return err
 	}
 	b.probing.Store(b.sharesID)
-	defer b.probing.Store(false)
 	destination := b.destination.client.Load()
 	first := destination.Connection().At
 	if err := b.connect(b.ending, b.source); err != nil || !b.sharesID {
@@ -79,6 +78,7 @@ func (b *bridge) connectBoth(sending context.Context, connecting *sync.WaitGroup
 	if err := destination.Ping(ctx); err != nil && ctx.Err() == nil || destination.Connection().At != first {
 		return errFeedsItself
 	}
+	b.probing.Store(false)
 	return nil
 }
 

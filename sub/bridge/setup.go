@@ -19,11 +19,12 @@ type bridge struct {
 	*options
 	streams             *output.Streams
 	stored              *connect.Stored // may be nil
+	isNew               bool            // this run has made it
 	source, destination *end
 	lanes               []*lane
 
 	isOneBroker bool        // by their addresses
-	sharesID    bool        // so that one broker with two addresses gives itself away, by a takeover
+	sharesID    bool        // so that one broker with two addresses gives itself away, by a takeover or a session
 	probing     atomic.Bool // for that takeover
 
 	ending context.Context // ends when no more messages are to be taken
@@ -41,15 +42,21 @@ func newBridge(ctx context.Context, o *options, sessions *connect.Sessions, use 
 		return nil, err
 	}
 	b.stored = stored
+	b.isNew = stored != nil && !isKnown
 	if err := b.makeEnds(from, sessions, use); err != nil {
-		if stored != nil && !isKnown {
-			_ = stored.Session.Close()
-			_ = stored.Lock.Remove() // it was made just now, and could never be used
-		}
+		b.removeNewSession()
 		stored.Close()
 		return nil, err
 	}
 	return b, nil
+}
+
+// removeNewSession is for a session that was made just now, and could never be used.
+func (b *bridge) removeNewSession() {
+	if b.isNew {
+		_ = b.stored.Session.Close()
+		_ = b.stored.Lock.Remove()
+	}
 }
 
 func (b *bridge) makeEnds(from client.Options, sessions *connect.Sessions, use connect.Use) (err error) {
@@ -80,7 +87,7 @@ func (b *bridge) makeEnds(from client.Options, sessions *connect.Sessions, use c
 		return errFeedsItself
 	}
 	ownIDs := slices.ContainsFunc([]string{"id", "id-prefix", "to-id", "to-id-prefix"}, use.Call.Has)
-	b.sharesID = b.mayFeedItself() && b.stored == nil && !ownIDs
+	b.sharesID = b.mayFeedItself() && (b.stored == nil || b.isNew) && !ownIDs
 	if b.sharesID {
 		to.Connect.ClientID = from.Connect.ClientID
 	}
@@ -90,6 +97,7 @@ func (b *bridge) makeEnds(from client.Options, sessions *connect.Sessions, use c
 	if b.stored != nil {
 		b.source.session = b.stored.Session
 		b.destination.session = b.stored.To.Session
+		b.destination.session.ClientID = to.Connect.ClientID
 	}
 	return nil
 }

@@ -48,7 +48,7 @@ func TestSpoolWaitsForTheDestinationThroughAnExport(t *testing.T) {
 	p.Mqtk("session", "show", "up").Succeeds().Stdout.Await(`(?s)spool +500 messages.*at the source.*at the destination`)
 
 	exported := p.Mqtk("session", "export", "up").Succeeds().Stdout.String()
-	p.Mqtk("session", "rm", "up", "--local").Exits(exit.OK)
+	p.Mqtk("session", "rm", "up", "--local", "--force").Exits(exit.OK)
 	p.Mqtk("session", "import").Reading(exported).Exits(exit.OK)
 	p.destination.Start()
 	p.Mqtk("session", "flush", "up").WithoutDefaultBroker().Exits(exit.OK)
@@ -99,7 +99,7 @@ func TestFullDiskLosesNothing(t *testing.T) {
 
 func TestRefusalIsSetAsideOrEndsTheRun(t *testing.T) {
 	t.Parallel()
-	p := newPair(t, "acl_file "+mqtttest.ACLFile(t, "topic readwrite open/#"))
+	p := newPair(t, mqtttest.ACLFile(t, "topic readwrite open/#"))
 	arrived := p.collect("-v")
 	publish := func() {
 		for _, name := range []string{"open/1", "shut/2", "open/3"} {
@@ -158,7 +158,8 @@ func TestBridgeThatWouldFeedItself(t *testing.T) {
 	sh.Mqtk("bridge", "a/#", "--to", mosquitto.Addr).Fails(exit.Usage, "feed itself")
 	sh.Mqtk("bridge", "#", "--to", mosquitto.Addr, "--add-prefix", "b/", "--session", "s").Fails(exit.Usage, "feed itself")
 	sh.Mqtk("bridge", "a/#", "--to", otherAddress).Fails(exit.Usage, "feed itself")
-	sh.Mqtk("bridge", "a/#", "--to", otherAddress, "--session", "s").Fails(exit.Usage, "feed itself")
+	sh.Mqtk("bridge", "a/#", "--to", otherAddress, "--session", "s").Exits(exit.Usage).Stderr.Await("feed itself")
+	sh.Mqtk("session", "show", "s").Exits(exit.Usage)
 	sh.Mqtk("bridge", "#", "-T", "b/#", "--to", mosquitto.Addr, "--add-prefix", "b/", "--idle", "300ms").Exits(exit.OK)
 	sh.Mqtk("retained", "list", "b/#").Succeeds().Stdout.Is("b/a/kept x\n")
 }
@@ -193,7 +194,7 @@ func TestWhatTheDestinationLacksIsLowered(t *testing.T) {
 
 func TestRetainedCopy(t *testing.T) {
 	t.Parallel()
-	p := newPair(t, "acl_file "+mqtttest.ACLFile(t, "topic readwrite open/#"))
+	p := newPair(t, mqtttest.ACLFile(t, "topic readwrite open/#"))
 	copyAll := func(flags ...string) *e2e.Process {
 		return p.Mqtk(append([]string{"retained", "copy", "plant/#", "--to", p.destination.Addr}, flags...)...)
 	}

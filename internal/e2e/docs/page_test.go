@@ -124,16 +124,17 @@ func (s pageEnv) run(block pageBlock) error {
 	return nil
 }
 
-var pageHost = regexp.MustCompile(` (?:-h|--host) (\S+)`)
+var pageHost = regexp.MustCompile(` (-h|--host|--to) (\S+)`)
 
 // withAddresses keeps a page from reaching any broker but the test's own.
 func (s pageEnv) withAddresses(command string) (_ string, err error) {
 	return pageHost.ReplaceAllStringFunc(command, func(flag string) string {
-		name := pageHost.FindStringSubmatch(flag)[1]
+		match := pageHost.FindStringSubmatch(flag)
+		name := match[2]
 		if s.hosts[name] == "" {
 			err = fmt.Errorf("the test has no broker named %q", name)
 		}
-		return " -h " + s.hosts[name]
+		return " " + match[1] + " " + s.hosts[name]
 	}), err
 }
 
