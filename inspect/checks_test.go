@@ -93,7 +93,8 @@ var sessionBreakages = []breakage{
 	broken("QoS 2 queued twice", "session", "session.queue_qos2", fail, "1 of 300 came twice", doubleQueued(2)),
 	broken("queue drops the newest", "session", "session.queue_qos1", warn, "holds 100; of 300, the oldest").after(queueOf(100)).implying("session.queue_qos2"),
 	broken("queue drops the oldest", "session", "session.queue_qos2", warn, "holds 50; of 300, the newest", loseQueued(2, func(n, of int) bool { return n < of-50 })),
-	broken("resend with a new id", "session", "session.resend_publish", fail, "with id 1", onResend(1, func(p *packet.Publish) packets { p.ID = 1; return packets{p} })),
+	broken("resend with a new id", "session", "session.resend_publish", fail, "with id 1", onResend(1, func(p *packet.Publish) packets { p.ID = 1; return packets{p} })).
+		implying("session.partial_drain"),
 	broken("resend without DUP", "session", "session.resend_publish", fail, "QoS 2, it was resent without DUP",
 		onResend(2, func(p *packet.Publish) packets { p.Dup = false; return packets{p} })),
 	broken("no resend", "session", "session.resend_publish", fail, "no PUBLISH came", onResend(1, func(*packet.Publish) packets { return nil })),
@@ -107,6 +108,20 @@ var sessionBreakages = []breakage{
 			p.ID++
 		}
 	})),
+	broken("an empty session is denied", "session", "session.empty", fail, "no subscription", denySession(func(w *wire) bool { return w.earlierFilters() == nil })),
+	broken("every session is denied", "session", "session.empty", fail, "although the queue", denySession(everyone)).implying("session.resume"),
+	broken("QoS 1 repeats in a backlog", "session", "session.partial_drain", warn, "at QoS 1, 1 came again", repeatBefore("part 8", "part 0", 1)),
+	broken("QoS 2 repeats in a backlog", "session", "session.partial_drain", fail, "at QoS 2, 1 came again", repeatBefore("part 8", "part 0", 2)),
+	broken("a backlog stalls", "session", "session.receive_maximum", fail, "stalled after 9", loseMessages("window 9")).underV5(),
+	broken("a small window repeats", "session", "session.receive_maximum", fail, "1 came twice", repeatBefore("window 5", "window 0", 1)).underV5(),
+	broken("a small window is ignored", "session", "session.receive_maximum", warn, "ignores",
+		edit(up, func(_ *wire, p *packet.Connect) { p.Props = p.Props.Without(packet.ReceiveMaximum) })).underV5(),
+	broken("an alias outlives its connection", "session", "session.aliases", fail, "alias 3 and no topic", edit(down, func(_ *wire, p *packet.Publish) {
+		if string(p.Payload) == "alias end" {
+			p.Topic = nil
+			p.Props = packet.Properties{}.WithNumber(packet.TopicAlias, 3)
+		}
+	})).underV5(),
 	broken("QoS 2 swallowed", "session", "session.exactly_once", fail, "0 times", loseMessages("once")),
 	broken("clean start keeps the queue", "session", "session.clean_discards", fail, "queued", ignoreCleanStart...),
 	broken("clean start keeps subscriptions", "session", "session.clean_discards", fail, "still delivers", append(slices.Clone(ignoreCleanStart), loseMessages("queued"))...),
@@ -134,6 +149,9 @@ var featureBreakages = []breakage{
 	broken("QoS 2 not delivered", "broker", "broker.qos", fail, "did not deliver", drop(down, func(_ *wire, p *packet.Publish) bool { return p.QoS == 2 })),
 	broken("QoS 2 downgraded", "broker", "broker.qos", fail, "arrived at QoS 0", edit(down, func(_ *wire, p *packet.Publish) { p.QoS %= 2 })),
 	broken("retain ignored", "broker", "broker.retain", fail, "got nothing", edit(up, func(_ *wire, p *packet.Publish) { p.Retain = false })),
+	broken("no retained message for a wildcard", "broker", "broker.retain_wildcard", fail, "with # does not", drop(down, func(w *wire, p *packet.Publish) bool {
+		return p.Retain && strings.HasSuffix(sentOn[*packet.Subscribe](w)[0].Subscriptions[0].Filter, "#")
+	})),
 	broken("# taken literally", "broker", "broker.wildcards", fail, "1 of 2", editFilters(strings.NewReplacer("#", "hash").Replace)),
 	broken("+ taken for #", "broker", "broker.wildcards", fail, "two levels", editFilters(strings.NewReplacer("one/+", "one/#").Replace)),
 	broken("shared goes to all", "broker", "broker.shared", fail, "6 of those twice", editFilters(unshared)).underV5(),
@@ -195,7 +213,7 @@ func TestHealthyBrokerPassesEveryCheck(t *testing.T) {
 			}
 			for _, c := range o.Checks {
 				want := pass
-				if c.ID == askExpiry.id && r.version() != packet.V5 {
+				if slices.Contains([]string{askExpiry.id, askReceiveMaximum.id, askAliases.id}, c.ID) && r.version() != packet.V5 {
 					want = skip
 				}
 				o.want(c.ID, want, "")

@@ -28,7 +28,7 @@ func (r *rig) wantNoTrace() {
 	}
 	r.mu.Unlock()
 	for _, topic := range topics {
-		if !strings.HasPrefix(topic, testPrefix+"/") {
+		if isAlias := topic == ""; !isAlias && !strings.HasPrefix(topic, testPrefix+"/") {
 			r.t.Errorf("%s is outside the prefix", topic)
 		}
 	}

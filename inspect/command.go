@@ -37,7 +37,7 @@ func newMode(streams *output.Streams) *mode {
 func (m *mode) groups(own ...*cli.Flag) []cli.Group {
 	own = append(own, cli.JSONFlag(&m.json),
 		&cli.Flag{Name: "topic-prefix", Arg: "TOPIC", Set: m.setPrefix, Setting: true, Help: "where the throwaway topics go (" + m.prefix + ")"},
-		&cli.Flag{Name: "wait", Arg: "D", Set: cli.PositiveDuration(&m.wait), Help: "how long to wait for anything that is due (3s)"},
+		&cli.Flag{Name: "wait", Arg: "D", Set: cli.PositiveDuration(&m.wait), Help: "how long to wait for anything that is due (3s, or 15 round trips)"},
 	)
 	return slices.Concat([]cli.Group{{Title: "Flags", Flags: own}}, m.connection.Groups())
 }
@@ -55,6 +55,7 @@ func (m *mode) run(ctx context.Context, call *cli.Call, checks func(*inspector) 
 	if err != nil {
 		return err
 	}
+	m.waitIsGiven = call.Has("wait")
 	m.ownID = call.Has("id") && m.client.Connect.ClientID != ""
 	return run(ctx, m.options, m.streams, checks)
 }
@@ -74,7 +75,7 @@ func Command(streams *output.Streams) *cli.Command {
 			{Purpose: "why did my device lose its messages?", Line: "mqtk inspect session -h broker"},
 		},
 		Groups:   m.groups(),
-		Commands: []*cli.Command{keepAliveCommand(streams), sessionCommand(streams), brokerCommand(streams), trace.Command(streams), topics.Command(streams)},
+		Commands: []*cli.Command{keepAliveCommand(streams), sessionCommand(streams), brokerCommand(streams), aclCommand(streams), trace.Command(streams), topics.Command(streams)},
 		Run:      func(ctx context.Context, call *cli.Call) error { return m.run(ctx, call, (*inspector).overview) },
 	}
 }
@@ -167,6 +168,7 @@ func (m *mode) runStored(ctx context.Context, call *cli.Call, sessions *connect.
 	}
 	defer stored.Close()
 	m.client = opts
+	m.waitIsGiven = call.Has("wait")
 	return run(ctx, m.options, m.streams, func(l *inspector) error { return l.compareStored(stored) })
 }
 

@@ -66,6 +66,25 @@ func claimSession(when func(*wire) bool) fault {
 	})
 }
 
+func denySession(when func(*wire) bool) fault {
+	return edit(down, func(w *wire, p *packet.Connack) {
+		if when(w) {
+			p.Flags = 0
+		}
+	})
+}
+
+// repeatBefore sends a finished message again, ahead of the last sending of a later one.
+func repeatBefore(later, finished string, qos byte) fault {
+	return replace(down, func(w *wire, p *packet.Publish) packets {
+		isUnread := strings.HasPrefix(later, "part") && len(w.earlier) != 2
+		if string(p.Payload) != later || p.QoS != qos || isUnread {
+			return packets{p}
+		}
+		return packets{&packet.Publish{Message: message(string(p.Topic), qos, finished), ID: injectedID}, p}
+	})
+}
+
 // onVisit picks a row of the matrix, and spares the first connection of the run.
 func onVisit(n int) func(*wire) bool {
 	return func(w *wire) bool { return w.number > 1 && len(w.earlier) == n-1 }

@@ -16,7 +16,9 @@ var (
 		"a client that tries this version sees only a closed connection; set its version, or let it fall back"}
 	askQoS = question{"broker.qos", "every QoS that the broker offers gets through", rule{"MQTT-3.8.4-6", "MQTT-3.8.4-8"},
 		"use a lower QoS with this broker"}
-	askRetain    = question{"broker.retain", "a new subscriber gets the retained message", rule{"MQTT-3.3.1-6", "MQTT-3.3.1-9"}, "do not rely on retained messages with this broker"}
+	askRetain         = question{"broker.retain", "a new subscriber gets the retained message", rule{"MQTT-3.3.1-6", "MQTT-3.3.1-9"}, "do not rely on retained messages with this broker"}
+	askRetainWildcard = question{"broker.retain_wildcard", "a filter with a wildcard gets the retained messages too", rule{"MQTT-3.3.1-6", "MQTT-3.3.1-9"},
+		"subscribe to each retained topic in full; a list or a copy of all retained messages cannot be made here"}
 	askWildcards = question{"broker.wildcards", "+ and # match", inAllVersions("§4.7.1"), "subscribe to each topic in full"}
 	askShared    = question{"broker.shared", "a shared subscription gives each message to one member", rule{"", "§4.8.2"}, "do not rely on shared subscriptions with this broker"}
 )
@@ -33,8 +35,9 @@ func (l *inspector) surveyBroker() error {
 	l.ask(askQoS, func() (answer, error) { return l.judgeQoS(f) })
 	l.askFeature(askRetain, &f.Retain, l.limits.Retain, l.tryRetain)
 	l.askFeature(askWildcards, &f.Wildcards, l.limits.Wildcards, l.tryWildcards)
+	l.ask(askRetainWildcard, func() (answer, error) { return l.tryRetainWildcard(f) })
 	l.askFeature(askShared, &f.Shared, l.limits.Shared, l.tryShared)
-	f.SysVersion = l.sysVersion()
+	f.SysVersion = l.sysValue("$SYS/broker/version", "$SYS/brokers/+/version")
 	if l.searchLimits {
 		l.report.Limits = new(limitFacts)
 		l.ask(askPayload, l.findLargestPayload)
@@ -120,6 +123,19 @@ func (l *inspector) tryRetain() (answer, error) {
 	return pass.because("a new subscriber got it"), nil
 }
 
+// tryRetainWildcard asks for the message that [inspector.tryRetain] has left.
+func (l *inspector) tryRetainWildcard(f *features) (answer, error) {
+	if f.Retain == nil || !*f.Retain || f.Wildcards == nil || !*f.Wildcards {
+		return skip.because("it needs retained messages and wildcards"), nil
+	}
+	for _, wildcard := range []string{"#", "+"} {
+		if kept, err := l.isRetained(l.topic(wildcard)); !kept {
+			return fail.because("the topic in full gets it, and a filter with %s does not", wildcard), err
+		}
+	}
+	return pass.because("# and + got it"), nil
+}
+
 func (l *inspector) tryWildcards() (answer, error) {
 	in, err := l.listen(cleanIdentity(), 0, l.topic("one/+"), l.topic("many/#"))
 	if err != nil {
@@ -174,10 +190,10 @@ func (l *inspector) tryShared() (answer, error) {
 	}
 }
 
-// sysVersion is empty for a broker that tells nothing, or not to this user.
-func (l *inspector) sysVersion() string {
+// sysValue returns the first value under any of the filters. It is empty for a broker that tells nothing, or not to this user.
+func (l *inspector) sysValue(filters ...string) string {
 	defer l.closeSince(len(l.closers))
-	for _, filter := range []string{"$SYS/broker/version", "$SYS/brokers/+/version"} {
+	for _, filter := range filters {
 		if in, err := l.listen(cleanIdentity(), 0, filter); err == nil {
 			got, _ := in.collect(2*l.grace(), func(got []received) bool { return len(got) > 0 })
 			if i := slices.IndexFunc(got, func(m received) bool { return m.text != "" }); i >= 0 {

@@ -74,6 +74,9 @@ func (l *inspector) recordConnection(trail *transport.Trail, p *rawConn) {
 	if last := len(trail.Steps) - 1; last >= 0 {
 		l.roundTrip = trail.Steps[last].Took
 	}
+	if !l.waitIsGiven {
+		l.wait = max(l.wait, (15 * l.roundTrip).Round(time.Second))
+	}
 }
 
 func (l *inspector) checkFlags(p *rawConn) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"mqtk/internal/client"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
@@ -25,6 +26,10 @@ type inspector struct {
 	unreached error         // why the latest attempt to connect got no answer
 	pauses    *pauseWatch   // nil unless the checks are of timing
 	route     *messageRoute // nil until it has been tried
+
+	flagIsWrong bool            // Session Present is 0 for a session that is there
+	resendsLate bool            // or never
+	witness     *client.Options // may be nil
 
 	closers  []func() // each ends one open connection
 	sessions []string // throwaway ids that the broker may hold a session for

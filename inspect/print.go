@@ -30,6 +30,7 @@ func (r *report) print(out output.Stream, full bool) error {
 	r.addKeepAlive(text)
 	r.addSession(text)
 	r.addFeatures(text)
+	r.addAccess(text)
 	r.addChecks(text)
 	return text.Print()
 }

@@ -26,6 +26,7 @@ type report struct {
 	Session   *sessionFacts   `json:"session,omitempty"`
 	Features  *features       `json:"features,omitempty"`
 	Limits    *limitFacts     `json:"limits,omitempty"`
+	Access    []access        `json:"acl,omitempty"`
 	Checks    []check         `json:"checks"`
 
 	remote   string

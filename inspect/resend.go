@@ -59,7 +59,7 @@ func (l *inspector) receiveUnacknowledged(who identity, topic string, qos byte) 
 func (l *inspector) reconnect(p *rawConn, who identity) (*rawConn, error) {
 	p.disconnect()
 	p, err := l.connectRaw(who)
-	if err == nil && !p.Connack.SessionPresent() && p.Sent.Version != packet.V31 {
+	if err == nil && !p.Connack.SessionPresent() && !l.flagIsWrong && p.Sent.Version != packet.V31 {
 		err = errNotResumed
 	}
 	return p, err
@@ -80,6 +80,7 @@ func (l *inspector) resendsPublish() (answer, error) {
 		again, err := l.expectOurs(p)
 		switch {
 		case errors.Is(err, errTimeout):
+			l.resendsLate = true
 			return fail.because("at QoS %d, %v", qos, err).withHint("it may be lost, but " + timerHint + "; a longer --wait tells which"), nil
 		case err != nil:
 			return answer{}, err
@@ -91,6 +92,7 @@ func (l *inspector) resendsPublish() (answer, error) {
 		slowest = max(slowest, time.Since(resumed))
 	}
 	if slowest > lateResend {
+		l.resendsLate = true
 		return warn.because("it came again, but only after %s", output.Brief(slowest)).withHint(timerHint), nil
 	}
 	return pass.because("it came again with its id, and DUP"), nil
@@ -140,11 +142,15 @@ func (l *inspector) deliversOnce() (answer, error) {
 	}
 	publish := &packet.Publish{Message: message(topic, 2, "once"), ID: 7}
 	p, err := l.connectRaw(who)
+	if err == nil && p.limits.Expiry == 0 {
+		err = errNoExpiry
+	}
 	if err == nil {
 		err = exchange(p, publish, packet.PUBREC)
 	}
-	if err == nil {
-		p, err = l.reconnect(p, who)
+	if err == nil { // whatever Session Present says, since some brokers get it wrong for a publisher
+		p.disconnect()
+		p, err = l.connectRaw(who)
 	}
 	publish.Dup = true
 	if err == nil {

@@ -28,6 +28,9 @@ type options struct {
 	restartCommand string
 	restartWait    time.Duration
 
+	waitIsGiven bool
+	mayPublish  bool
+
 	searchLimits         bool
 	maxPayload, maxQueue int
 }

@@ -28,6 +28,7 @@ func (l *inspector) persistence() error {
 	l.closeSince(0)
 	expiry := l.startExpiry() // its wait passes while the others run
 	l.checkMatrix()
+	l.ask(askEmpty, l.presence)
 	l.askWithSessions(askSubscriptions, 0, l.subscriptionsSurvive)
 	l.checkQueue(1)
 	l.checkQueue(2)
@@ -35,6 +36,9 @@ func (l *inspector) persistence() error {
 	l.askWithSessions(askResend, 1, l.resendsPublish)
 	l.askWithSessions(askRelease, 2, l.resendsPubrel)
 	l.askWithSessions(askOnce, 2, l.deliversOnce)
+	l.askWithSessions(askPartialDrain, 1, l.partialDrain)
+	l.askWithSessions(askReceiveMaximum, 1, l.smallWindow)
+	l.askWithSessions(askAliases, 1, l.aliases)
 	l.askWithSessions(askDiscards, 1, l.cleanStartDiscards)
 	l.askWithSessions(askOutlives, 0, l.retainedOutlives)
 	l.ask(askTakeover, l.takeover)
@@ -55,7 +59,7 @@ func (l *inspector) askWithSessions(q question, qos byte, run func() (answer, er
 func (l *inspector) requireSessions(qos byte) error {
 	if l.ownID {
 		return errOwnID
-	} else if l.losesSessions() {
+	} else if l.losesSessions() && !l.flagIsWrong {
 		return errNotResumed
 	}
 	return l.requireQoS(qos)
@@ -85,7 +89,7 @@ func (l *inspector) createSession(topic string, qos byte) (identity, error) {
 // resume connects as a client whose session must be there for a check to mean anything.
 func (l *inspector) resume(who identity) (*inbox, error) {
 	in, err := l.listen(who, 0)
-	if err == nil && !in.sessionPresent && l.client.Connect.Version != packet.V31 {
+	if err == nil && !in.sessionPresent && !l.flagIsWrong && l.client.Connect.Version != packet.V31 {
 		err = errNotResumed
 	}
 	return in, err

@@ -52,11 +52,18 @@ func (l *inspector) compareStored(stored *connect.Stored) error {
 		l.record(q, pass.because("%s: Session Present %s", e.Verdict, output.Bit(e.Present)))
 	}
 	waiting, err := l.countWaiting(p, &stored.Inbound.Held)
-	if err == nil {
-		facts.Waiting = &waiting
-		facts.MayHoldMore = waiting >= smallestWindow
+	if err != nil {
+		return err
 	}
-	return err
+	facts.Waiting = &waiting
+	facts.MayHoldMore = waiting >= smallestWindow
+	l.closeSince(0)
+	if !e.Verdict.Mismatch() {
+		l.client.Store = nil // the other connections are throwaways
+		l.client.Subscriptions = state.Subscriptions{}
+		l.ask(askOverflow, func() (answer, error) { return l.overflow(waiting) })
+	}
+	return nil
 }
 
 // countWaiting counts the messages that come, and acknowledges none. It stops

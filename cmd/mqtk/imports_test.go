@@ -11,7 +11,7 @@ import (
 var layers = [][]string{
 	{"cmd/mqtk"},
 	{"pub", "sub", "session", "inspect", "bench"},
-	{"sub/retained", "sub/bridge", "inspect/trace", "inspect/topics", "inspect/browse", "bench/scenario", "bench/page"},
+	{"sub/retained", "sub/bridge", "inspect/trace", "inspect/topics", "inspect/browse", "inspect/check", "bench/scenario", "bench/page"},
 	{"bench/load"},
 	{"bench/result"},
 	{"internal/render", "internal/dissect"},
@@ -25,7 +25,7 @@ var layers = [][]string{
 	{"internal/render/jsonl", "internal/textfile", "internal/exit", "internal/spelling", "internal/auth", "internal/broker"},
 	{"internal/client"},
 	{"internal/state", "internal/transport"},
-	{"internal/topic", "internal/shell", "internal/malloc", "internal/pace", "internal/store/sqlitefile"},
+	{"internal/topic", "internal/shell", "internal/malloc", "internal/pace", "internal/capture", "internal/store/sqlitefile"},
 	{"internal/packet"},
 }
 

@@ -11,6 +11,7 @@ import (
 	"mqtk/bench"
 	"mqtk/inspect"
 	"mqtk/inspect/browse"
+	"mqtk/inspect/check"
 	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	_ "mqtk/internal/malloc"
@@ -27,13 +28,14 @@ func main() {
 	streams := output.System()
 	ctx := untilSignal()
 	err := cli.Run(ctx, rootFor(os.Args[1:], streams), os.Args[1:], streams)
+	err = check.ForNagios(os.Args[1:], err, streams)
 	streams.SayCounts()
 	if err == nil {
 		streams.Drain(ctx)
 		return
 	}
 	failure := exit.From(err)
-	if !streams.Quiet || failure.Code == exit.Usage {
+	if !exit.IsSilent(err) && (!streams.Quiet || failure.Code == exit.Usage) {
 		streams.Fail(failure.Error(), failure.Hint)
 	}
 	streams.Drain(ctx)
@@ -69,6 +71,7 @@ func root(streams *output.Streams) *cli.Command {
 			browse.Command(streams),
 			session.Command(streams),
 			inspect.Command(streams),
+			check.Command(streams),
 			bench.Command(streams),
 			profileCommand(streams),
 			brokerCommand(streams),

@@ -1,8 +1,9 @@
-// Package trace is the relay that shows, and comments on, what another client and its broker say to each other.
+// Package trace shows, and comments on, what another client and its broker say to each other. Its source is a relay, or a capture.
 package trace
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"net"
@@ -10,6 +11,7 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"mqtk/internal/cli"
@@ -25,7 +27,11 @@ import (
 var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 
 type options struct {
+	address    netip.Addr
 	port       int
+	file       string // of a capture
+	client     string
+	findings   bool
 	json       bool
 	payloads   render.Options
 	broker     client.Broker
@@ -35,7 +41,7 @@ type options struct {
 
 // Command returns mqtk inspect trace.
 func Command(streams *output.Streams) *cli.Command {
-	o := options{maxPublish: dissect.DefaultMaxPacket}
+	o := options{address: loopback, maxPublish: dissect.DefaultMaxPacket}
 	connection := connect.NewFlags()
 	route := connection.RouteGroups()
 	for _, f := range route[0].Flags {
@@ -47,29 +53,42 @@ func Command(streams *output.Streams) *cli.Command {
 		}
 	}
 	flags := append([]*cli.Flag{
-		{Name: "listen", Arg: "PORT", Set: cli.Number(&o.port, 0, math.MaxUint16), Help: "the port for the client; 0 for a free one"},
+		{Name: "listen", Arg: "[ADDRESS:]PORT", Set: o.setListen, Help: "where the client connects; a port alone is on 127.0.0.1, and 0 is a free one"},
+		{Name: "read", Arg: "FILE", Set: cli.NotEmpty(&o.file), Path: true, Help: "read a pcap or pcapng capture instead; - for stdin"},
+		{Name: "client", Arg: "ID", Set: cli.NotEmpty(&o.client), Help: "show only the connections with this client id"},
+		{Name: "findings", Set: cli.Switch(&o.findings), Help: "show only the findings"},
 		{Name: "json", Set: cli.Switch(&o.json), Help: "print one JSON object a line"},
 	}, o.payloads.ViewFlags("what to show of a PUBLISH, as in .payload.temp; no result hides it")...)
 
 	return &cli.Command{
 		Name:    "trace",
-		Summary: "relay another client to the broker, and show every packet",
-		About: "Point the client at the port given with --listen, on 127.0.0.1. Its bytes pass unchanged. " +
+		Summary: "show every packet of another client, by a relay or from a capture",
+		About: "Point the client at the port given with --listen. Its bytes pass unchanged. " +
 			"Lost sessions, late and unanswered pings, and two connections with one client id are pointed out. " +
 			"Passwords are masked. It runs until Ctrl-C.",
 		Examples: []cli.Example{
 			{Purpose: "watch a client that connects to 127.0.0.1:1884", Line: "mqtk inspect trace --listen 1884 -h broker"},
 			{Purpose: "read a client that sends CBOR", Line: "mqtk inspect trace --listen 1884 --decode cbor"},
-			{Purpose: "only the findings", Line: `mqtk inspect trace --listen 1884 --json | jq 'select(.type == "finding")'`},
+			{Purpose: "why did this device lose its session?", Line: "mqtk inspect trace --read gateway.pcap --client pump-7 --findings"},
 		},
 		Groups: slices.Concat([]cli.Group{{Title: "Flags", Flags: flags}}, route),
 		Run: func(ctx context.Context, call *cli.Call) error {
-			if !call.Has("listen") {
-				return exit.Usage.Errorf("no port to listen on").WithHint("add --listen 1884, and point the client at that port")
+			switch {
+			case call.Has("listen") && call.Has("read"):
+				return exit.Usage.Errorf("--listen and --read are two sources").WithHint("leave one out")
+			case !call.Has("listen") && !call.Has("read"):
+				return exit.Usage.Errorf("no port to listen on").WithHint("add --listen 1884, and point the client at that port; or --read a capture")
 			}
 			o.payloads.MaxPacket = connection.MaxPacket()
 			if err := o.payloads.Check(streams); err != nil {
 				return err
+			}
+
+			if call.Has("max-packet") {
+				o.maxPublish = connection.MaxPacket()
+			}
+			if o.file != "" {
+				return readCapture(ctx, &o, streams)
 			}
 
 			upstream, err := connection.Options(call, streams, 0)
@@ -78,9 +97,6 @@ func Command(streams *output.Streams) *cli.Command {
 			}
 			o.broker = upstream.Broker
 			o.timeout = upstream.Timeout
-			if call.Has("max-packet") {
-				o.maxPublish = upstream.MaxPacket
-			}
 
 			listener, err := listen(ctx, &o)
 			if err != nil {
@@ -92,8 +108,21 @@ func Command(streams *output.Streams) *cli.Command {
 	}
 }
 
+func (o *options) setListen(value string) error {
+	if host, port, err := net.SplitHostPort(value); err == nil {
+		value = port
+		if host != "localhost" {
+			o.address, err = netip.ParseAddr(host)
+		}
+		if err != nil {
+			return errors.New("want an IP address of this machine before the port, or 0.0.0.0 for all")
+		}
+	}
+	return cli.Number(&o.port, 0, math.MaxUint16)(value)
+}
+
 func listen(ctx context.Context, o *options) (net.Listener, error) {
-	listener, err := net.Listen("tcp", netip.AddrPortFrom(loopback, uint16(o.port)).String())
+	listener, err := net.Listen("tcp", netip.AddrPortFrom(o.address, uint16(o.port)).String())
 	port := o.port
 	if err == nil {
 		port = listener.Addr().(*net.TCPAddr).Port
@@ -119,7 +148,15 @@ func isOwnPort(ctx context.Context, o *options, port int) bool {
 	ctx, cancel := context.WithTimeout(ctx, o.timeout)
 	defer cancel()
 	addresses, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", broker.Hostname()) // the first dial reports a bad name
-	return slices.ContainsFunc(addresses, func(a netip.Addr) bool { return a.Unmap() == loopback || a.Unmap().IsUnspecified() })
+	return slices.ContainsFunc(addresses, func(a netip.Addr) bool {
+		a = a.Unmap()
+		return a == o.address || a.IsUnspecified() || o.address.IsUnspecified() && isOfThisMachine(a)
+	})
+}
+
+func isOfThisMachine(a netip.Addr) bool {
+	own, _ := net.InterfaceAddrs() // without them, only loopback is known
+	return a.IsLoopback() || slices.ContainsFunc(own, func(n net.Addr) bool { return strings.HasPrefix(n.String(), a.String()+"/") })
 }
 
 // run relays until ctx ends, or stdout does.
@@ -161,6 +198,6 @@ func run(ctx context.Context, listener net.Listener, o *options, streams *output
 	case unwritten > 0:
 		streams.Warn(fmt.Sprintf("stdout is not being read, so up to %s went unwritten", output.Count(unwritten, "line")), "")
 	}
-	streams.Note(printer.summary())
+	printer.sumUp(streams)
 	return nil
 }

@@ -10,6 +10,8 @@ import (
 	"mqtk/internal/render/jsonl"
 )
 
+var directions = [...]string{dissect.Client: "to_broker", dissect.Broker: "to_client"}
+
 // jsonLine builds the object for one event after another, member by member.
 type jsonLine struct {
 	buf     []byte
@@ -77,8 +79,19 @@ func (j *jsonLine) event(e dissect.Event, view render.View) {
 	case dissect.Opened:
 		j.text("type", "open")
 		j.text("peer", detail.Peer)
+		if detail.Broker != "" {
+			j.text("broker", detail.Broker)
+		}
+		if detail.Partial {
+			j.flag("partial", true)
+		}
+	case dissect.Gap:
+		j.text("direction", directions[detail.From])
+		j.text("type", "gap")
+		j.number("bytes", detail.Bytes)
+		j.text("cause", causeOf(detail))
 	case dissect.Frame:
-		j.text("direction", [...]string{dissect.Client: "to_broker", dissect.Broker: "to_client"}[detail.From])
+		j.text("direction", directions[detail.From])
 		j.text("type", detail.Type.String())
 		j.number("bytes", detail.Size)
 		if detail.Oversized {

@@ -52,7 +52,12 @@ func idColumn(clientID string, cut bool) string {
 func headline(detail dissect.Detail, view render.View) (mark string, style output.Style, text string) {
 	switch detail := detail.(type) {
 	case dissect.Opened:
+		if detail.Partial {
+			return "--", output.Yellow, "partial: the capture lacks the start of this connection from " + detail.Peer + ", so its client id and topic aliases are unknown, and its version is a guess"
+		}
 		return "--", output.Faint, "opened from " + detail.Peer
+	case dissect.Gap:
+		return "--", output.Yellow, fmt.Sprintf("the capture lacks %s from the %v (%s)", output.Count(detail.Bytes, "byte"), detail.From, causeOf(detail))
 	case dissect.Frame:
 		if detail.From == dissect.Client {
 			return "->", output.Cyan, describeFrame(detail, view)
@@ -70,6 +75,13 @@ func headline(detail dissect.Detail, view render.View) (mark string, style outpu
 		return "!!", output.Yellow, detail.Title
 	}
 	return "", 0, ""
+}
+
+func causeOf(gap dissect.Gap) string {
+	if gap.Snapped {
+		return "snap length"
+	}
+	return "not captured"
 }
 
 func describeFrame(f dissect.Frame, view render.View) string {

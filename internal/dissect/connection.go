@@ -12,6 +12,7 @@ import (
 type Connection struct {
 	dissector *Dissector
 	visit     *visit
+	broker    string
 	clientID  string
 	splitters [2]splitter
 
@@ -48,6 +49,9 @@ func (c *Connection) Hold(now time.Time, from Side, data []byte) {
 		version := cmp.Or(s.decoder.Version, c.version())
 		c.report(now, malformed(version, from, s.begun, err))
 	}
+	if s.searching {
+		c.excuseBoth(now)
+	}
 }
 
 // Release says that the source listens to a side again.
@@ -81,9 +85,9 @@ func (c *Connection) End(now time.Time, by Side, cause string) {
 	c.report(now, Closed{
 		By:         by,
 		Cause:      cause,
-		MidPacket:  by != Relay && c.splitters[by].midPacket(),
+		MidPacket:  by != Relay && !c.splitters[by].guessing && c.splitters[by].midPacket(),
 		Disconnect: c.disconnect,
-		Undecoded:  c.splitters[Client].gaveUp || c.splitters[Broker].gaveUp,
+		Undecoded:  c.splitters[Client].hasSkipped() || c.splitters[Broker].hasSkipped(),
 		Silence:    c.pings.overdueSilence(now),
 	})
 }
@@ -98,12 +102,14 @@ func (c *Connection) Finish(now time.Time) {
 
 	if c.connect != nil && !c.answered {
 		// The broker may have acted on the CONNECT, and discarded a session or made one.
-		before := c.dissector.history.find(c.clientID)
+		before := c.dissector.history.find(c.sessionKey())
 		if before != nil && (c.connect.Clean || before.expiry == 0) {
 			before.unsure = true
 		}
 	}
 }
+
+func (c *Connection) sessionKey() string { return c.broker + "\x00" + c.clientID }
 
 func (c *Connection) version() packet.Version { return c.splitters[Client].decoder.Version }
 
@@ -184,7 +190,7 @@ func (c *Connection) judgeConnack(now time.Time, got *packet.Connack) {
 	if c.clientID == "" {
 		return
 	}
-	if before := c.dissector.history.swap(c.clientID, c.visit); before != nil {
+	if before := c.dissector.history.swap(c.sessionKey(), c.visit); before != nil {
 		c.judgeSession(now, before, got)
 	}
 }

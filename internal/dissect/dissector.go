@@ -10,8 +10,8 @@ import (
 	"time"
 )
 
-// Dissector follows any number of connections to one broker. It judges each by
-// the earlier ones that had the same client id.
+// Dissector follows any number of connections. It judges each by the earlier
+// ones that had the same client id at the same broker.
 type Dissector struct {
 	report  func(Event)
 	count   int
@@ -27,14 +27,18 @@ func New(report func(Event)) *Dissector {
 // Open starts a connection from the given address. Its PUBLISH packets above
 // maxPublish bytes are reported without their payload.
 func (d *Dissector) Open(now time.Time, peer string, maxPublish int) *Connection {
+	c := d.newConnection(now, Opened{Peer: peer}, maxPublish)
+	d.open = append(d.open, c)
+	return c
+}
+
+func (d *Dissector) newConnection(now time.Time, opened Opened, maxPublish int) *Connection {
 	d.count++
-	c := &Connection{dissector: d, visit: &visit{connection: d.count}}
+	c := &Connection{dissector: d, broker: opened.Broker, visit: &visit{connection: d.count}}
 	for from := range c.splitters {
 		c.splitters[from] = splitter{from: Side(from), maxPublish: maxPublish}
 	}
-	d.open = append(d.open, c)
-
-	c.report(now, Opened{Peer: peer})
+	c.report(now, opened)
 	return c
 }
 

@@ -26,17 +26,28 @@ type Event struct {
 	Detail     Detail
 }
 
-// Detail is [Opened], [Frame], [Closed] or [Finding].
+// Detail is [Opened], [Frame], [Gap], [Closed] or [Finding].
 type Detail interface{ isDetail() }
 
 func (Opened) isDetail()  {}
 func (Frame) isDetail()   {}
+func (Gap) isDetail()     {}
 func (Closed) isDetail()  {}
 func (Finding) isDetail() {}
 
 // Opened is the start of a connection.
 type Opened struct {
 	Peer string // the client's address
+	// Only a capture has these.
+	Broker  string
+	Partial bool // it lacks the start of the connection
+}
+
+// Gap is bytes that a capture lacks.
+type Gap struct {
+	From    Side
+	Bytes   int
+	Snapped bool // by its snap length
 }
 
 // Frame is a packet on the wire.

@@ -28,7 +28,27 @@ type splitter struct {
 	skip    int    // what is left of an oversized one
 	begun   bool   // a whole packet has come
 	gaveUp  bool   // a malformed packet has come
+
+	// After a gap in a capture:
+	searching bool // for the start of a packet
+	guessing  bool // that start may have been wrong, so bad bytes are nobody's fault
+	trusted   int  // whole packets since then
 }
+
+// trustAfter is how many whole packets prove a guess right.
+const trustAfter = 8
+
+func (s *splitter) loseTrack() {
+	s.pending = nil
+	s.skip = 0
+	s.begun = true
+	s.searching = true
+	s.guessing = true
+	s.trusted = 0
+}
+
+// hasSkipped reports that the latest bytes were not decoded.
+func (s *splitter) hasSkipped() bool { return s.gaveUp || s.guessing && s.trusted == 0 }
 
 func (s *splitter) midPacket() bool { return len(s.pending) > 0 || s.skip > 0 }
 
@@ -37,6 +57,15 @@ func (s *splitter) midPacket() bool { return len(s.pending) > 0 || s.skip > 0 }
 func (s *splitter) feed(data []byte, report func(Frame)) error {
 	if s.gaveUp {
 		return nil
+	}
+
+	if s.searching {
+		at := FindPacket(data, s.decoder.Version)
+		if at < 0 {
+			return nil
+		}
+		s.searching = false
+		data = data[at:]
 	}
 
 	skipped := min(s.skip, len(data))
@@ -49,7 +78,10 @@ func (s *splitter) feed(data []byte, report func(Frame)) error {
 
 	for len(data) > 0 {
 		f, err := s.next(data)
-		if err != nil {
+		if err != nil && s.guessing {
+			s.loseTrack()
+			return nil
+		} else if err != nil {
 			s.gaveUp = true
 			s.pending = nil
 			return withoutSecrets(packet.Type(data[0]>>4), err)
@@ -62,6 +94,8 @@ func (s *splitter) feed(data []byte, report func(Frame)) error {
 		taken := min(f.Size, len(data))
 		data = data[taken:]
 		s.begun = true
+		s.trusted++
+		s.guessing = s.guessing && (s.trusted < trustAfter || s.decoder.Version == 0)
 		s.skip = f.Size - taken
 		s.pending = nil
 	}
@@ -79,7 +113,7 @@ func (s *splitter) next(data []byte) (Frame, error) {
 	switch {
 	case s.from == Client && !s.begun && f.Type != packet.CONNECT:
 		return f, errors.New("the first packet is not a CONNECT")
-	case s.from == Broker && s.decoder.Version == 0:
+	case s.from == Broker && s.decoder.Version == 0 && !s.guessing:
 		// The CONNECT could not be read, but its answer is worth seeing. Only 3.x fixes the length at 2.
 		if len(data) < 2 {
 			return f, nil
@@ -95,11 +129,16 @@ func (s *splitter) next(data []byte) (Frame, error) {
 		s.decoder.MaxSize = max(s.maxPublish, DefaultMaxPacket)
 	}
 	var err error
-	f.Packet, f.Size, err = s.decoder.Decode(data)
-	if breach, ok := errors.AsType[*packet.Error](err); ok && breach.Code == packet.PacketTooLarge {
+	f.Packet, f.Size, err = decodeGuessing(&s.decoder, data)
+	if isTooLarge(err) {
 		return s.summarise(f, data), nil
 	}
 	return f, err
+}
+
+func isTooLarge(err error) bool {
+	breach, ok := errors.AsType[*packet.Error](err)
+	return ok && breach.Code == packet.PacketTooLarge
 }
 
 // summarise decodes the head of an oversized packet as if that were all of it.
@@ -116,7 +155,7 @@ func (s *splitter) summarise(f Frame, data []byte) Frame {
 	s.decoder.MaxSize = 0
 	shortened := binary.AppendUvarint([]byte{data[0]}, uint64(head))
 	shortened = append(shortened, body[:head]...)
-	p, _, _ := s.decoder.Decode(shortened) // a CONNECT fails, but still gives its version
+	p, _, _ := decodeGuessing(&s.decoder, shortened) // a CONNECT fails, but still gives its version
 	if publish, ok := p.(*packet.Publish); ok {
 		f.Packet = publish
 		f.PayloadSize = int(length) - head + len(publish.Payload)
@@ -143,7 +182,7 @@ func malformed(v packet.Version, from Side, begun bool, err error) Finding {
 		Broken:   true,
 		Title:    "the " + from.String() + " sent bytes that are not a valid packet",
 		Expected: "a well-formed MQTT packet",
-		Observed: err.Error() + "; the rest from the " + from.String() + " is relayed, but not decoded",
+		Observed: err.Error() + "; the rest from the " + from.String() + " is not decoded",
 		Rule:     cite(v, "MQTT-4.8.0-1", "§4.13.1"),
 		Hint:     "the other side should now close the connection; the fault is in the " + from.String() + "'s encoder",
 	}

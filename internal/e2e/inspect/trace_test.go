@@ -45,7 +45,7 @@ func TestTraceShowsMosquittoClients(t *testing.T) {
 		trace.Stdout.Await(`#1  reader +<- PUBLISH id=1 qos=1 topic="a" payload="hello"$`)
 		trace.Stdout.Await(`#1  reader +-- closed by the (client, after its|broker, after the client's) DISCONNECT`) // either may be first
 		trace.Signal(os.Interrupt)
-		trace.Exits(exit.OK).Stderr.Await(`\Amqtk: traced 2 connections, 1\d packets, 0 findings\n\z`)
+		trace.Exits(exit.OK).Stderr.Await(`\Amqtk: client "reader": 1 connection, .*\nmqtk: client "writer": 1 connection, .*\nmqtk: traced 2 connections, 1\d packets, 0 findings\n\z`)
 		if strings.Contains(trace.Stdout.String(), "s3cret") {
 			t.Error("the trace shows the password")
 		}
