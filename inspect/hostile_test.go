@@ -188,7 +188,7 @@ func TestAccessRulesGiveSkips(t *testing.T) {
 	needNoTopic := []string{"connack.accepted", "connack.reserved", "connack.session_present",
 		"keepalive.negotiated", "keepalive.ping", "keepalive.hold", "keepalive.timeout"}
 	needOnlyIDs := []string{"session.clean_start", "session.first", "session.resume", "session.clean_over", "session.discarded",
-		"session.takeover", "session.expiry", "broker.versions"}
+		"session.empty", "session.takeover", "session.expiry", "broker.versions"}
 	inModes(t, func(t *testing.T, mode func(*inspector) error) {
 		for name, rules := range accessRules {
 			t.Run(name, func(t *testing.T) {

@@ -3,6 +3,7 @@ package trace
 import (
 	"bytes"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"mqtk/internal/dissect"
@@ -16,9 +17,15 @@ const idWidth = 10
 
 // textFormat fits a terminal's 80 columns. Elsewhere a packet keeps to one line, for grep.
 func textFormat(out output.Stream) format {
+	var stamp string // of the line before, which in a busy capture mostly fits
+	var stampedAt int64
 	return func(dst []byte, e dissect.Event, view render.View) []byte {
-		stamp := e.At.Format("15:04:05.000")
-		who := fmt.Sprintf("#%-2d %s", e.Connection, idColumn(e.ClientID, out.Terminal))
+		if at := e.At.UnixMilli(); at != stampedAt || stamp == "" {
+			stampedAt = at
+			stamp = e.At.Format("15:04:05.000")
+		}
+		number := strconv.Itoa(e.Connection)
+		who := "#" + number + output.Padding(number, 2) + " " + idColumn(e.ClientID, out.Terminal)
 		mark, style, text := headline(e.Detail, view)
 
 		text = output.Escape(text)
@@ -27,13 +34,18 @@ func textFormat(out output.Stream) format {
 			text = output.HardWrap(text, output.Columns(stamp+who+mark)+spaces, output.Width)
 		}
 		if _, isPacket := e.Detail.(dissect.Frame); isPacket {
-			nameEnd := strings.IndexAny(text+" ", " \n")
+			nameEnd := strings.IndexAny(text, " \n")
+			if nameEnd < 0 {
+				nameEnd = len(text)
+			}
 			text = out.Paint(output.Bold, text[:nameEnd]) + text[nameEnd:]
 		} else {
 			text = out.Paint(style, text)
 		}
 
-		dst = fmt.Appendf(dst, "%s %s %s %s\n", out.Paint(output.Faint, stamp), who, out.Paint(style, mark), text)
+		for _, piece := range [...]string{out.Paint(output.Faint, stamp), " ", who, " ", out.Paint(style, mark), " ", text, "\n"} {
+			dst = append(dst, piece...)
+		}
 		if finding, ok := e.Detail.(dissect.Finding); ok {
 			return appendDetails(dst, out, finding)
 		}

@@ -7,7 +7,21 @@ import (
 )
 
 // Escape returns text that cannot steer a terminal or start another line.
-func Escape(text string) string { return string(AppendEscaped(nil, []byte(text))) }
+func Escape(text string) string {
+	if isPlainASCII(text) {
+		return text
+	}
+	return string(AppendEscaped(nil, []byte(text)))
+}
+
+func isPlainASCII(text string) bool {
+	for i := range len(text) {
+		if text[i] < ' ' || text[i] > '~' {
+			return false
+		}
+	}
+	return true
+}
 
 // isUnsafe reports whether a terminal would act on r, or reorder the line for it.
 func isUnsafe(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }

@@ -32,6 +32,9 @@ func (s Stream) Window() (width, height int) {
 
 // Columns is how wide text without control characters is on a terminal.
 func Columns(text string) (columns int) {
+	if isPlainASCII(text) {
+		return len(text)
+	}
 	for _, width := range characters(text) {
 		columns += width
 	}

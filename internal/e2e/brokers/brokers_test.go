@@ -1,6 +1,7 @@
 package brokers_test
 
 import (
+	"slices"
 	"testing"
 
 	"mqtk/internal/e2e"
@@ -64,17 +65,18 @@ var onEveryOldBroker = brokerTests{
 }
 
 // inspectSession wants the one failure that both brokers have, and a skip for all that they lack.
-func inspectSession(t *testing.T, addr string) *e2e.Inspection {
+func inspectSession(t *testing.T, addr string, failed, skipped []string) *e2e.Inspection {
 	t.Helper()
+	lacking := slices.Concat([]string{"session.queue_qos2", "session.order_qos2", "session.resend_pubrel", "session.exactly_once"},
+		skipped, []string{"session.receive_maximum", "session.aliases", "session.expiry"})
 	return e2e.NewShell(t, addr).Inspect("session", "--wait", fullWait).Reports(exit.CheckFailed).
-		Has("fail", "session.resend_publish").Has("warn").
-		Has("skip", "session.queue_qos2", "session.order_qos2", "session.resend_pubrel", "session.exactly_once", "session.expiry").
+		Has("fail", append(failed, "session.resend_publish")...).Has("warn").Has("skip", lacking...).
 		Says("session.queue_qos2", "skip", "no more than QoS 1").Says("session.expiry", "skip", "only MQTT 5")
 }
 
-func inspectBroker(t *testing.T, addr string, protocols ...string) *e2e.Inspection {
+func inspectBroker(t *testing.T, addr string, code exit.Code, protocols ...string) *e2e.Inspection {
 	t.Helper()
-	r := e2e.NewShell(t, addr).Inspect("broker", "--limits", "--max-payload", "64K", "--max-queue", "500", "--wait", fullWait).Reports(exit.OK).
+	r := e2e.NewShell(t, addr).Inspect("broker", "--limits", "--max-payload", "64K", "--max-queue", "500", "--wait", fullWait).Reports(code).
 		Has("warn", "broker.versions").Has("skip", "broker.shared", "broker.payload_limit")
 	e2e.Equal(t, "the versions", r.Features.Protocols, protocols)
 	e2e.Equal(t, "the highest QoS", r.Features.MaxQoS, new(1))
@@ -89,6 +91,7 @@ func TestNATS(t *testing.T) {
 	addr := mqtttest.StartNATS(t)
 	onEveryOldBroker.run(t, addr)
 	brokerTests{
+		"a bridge brings every byte": bridgeInto,
 		"a version that it lacks": func(t *testing.T, addr string) {
 			sh := e2e.NewShell(t, addr)
 			sh.Mqtk("pub", "-V", "5", "a", "x").Fails(exit.Rejected, `Unsupported protocol version.*try -V 311`)
@@ -104,7 +107,7 @@ func TestNATS(t *testing.T) {
 			e2e.NewShell(t, addr).Mqtk("pub", "-q", "1", "a.b", "x").Exits(exit.Lost).Stderr.Await(`hint: brokers hang up on a topic`)
 		},
 		"inspect session": func(t *testing.T, addr string) {
-			r := inspectSession(t, addr).Says("session.resend_publish", "fail", `no PUBLISH came.*ack_wait`)
+			r := inspectSession(t, addr, nil, []string{"session.partial_drain"}).Says("session.resend_publish", "fail", `no PUBLISH came.*ack_wait`)
 			e2e.Equal(t, "queues_qos0", r.Session.QueuesQoS0, new(false))
 		},
 		"inspect session outwaits ack_wait": func(t *testing.T, addr string) {
@@ -112,7 +115,7 @@ func TestNATS(t *testing.T) {
 			e2e.NewShell(t, addr).Inspect("session").Reports(exit.OK).Says("session.resend_publish", "warn", `only after.*ack_wait`)
 		},
 		"inspect broker": func(t *testing.T, addr string) {
-			inspectBroker(t, addr, "3.1.1").Says("broker.versions", "warn", `closes on MQTT 3\.1 without`)
+			inspectBroker(t, addr, exit.OK, "3.1.1").Says("broker.versions", "warn", `closes on MQTT 3\.1 without`)
 		},
 	}.run(t, addr)
 }
@@ -134,11 +137,11 @@ func TestRabbitMQ(t *testing.T) {
 			sh.Mqtk("pub", "--session", "p", "-q", "1", "sent", "x").Warns(`has lost session "p".*keeps no session that lacks a subscription`)
 		},
 		"inspect session": func(t *testing.T, addr string) {
-			r := inspectSession(t, addr).Says("session.resend_publish", "fail", `had id 2, and then came "second" with id 1`)
+			r := inspectSession(t, addr, []string{"session.empty"}, nil).Says("session.resend_publish", "fail", `had id 2, and then came "second" with id 1`)
 			e2e.Equal(t, "queues_qos0", r.Session.QueuesQoS0, new(true))
 		},
 		"inspect broker": func(t *testing.T, addr string) {
-			inspectBroker(t, addr, "3.1", "3.1.1").Says("broker.versions", "warn", `closes on MQTT 5 without`)
+			inspectBroker(t, addr, exit.CheckFailed, "3.1", "3.1.1").Has("fail", "broker.retain_wildcard").Says("broker.versions", "warn", `closes on MQTT 5 without`)
 		},
 	}.run(t, addr)
 }

@@ -1,6 +1,7 @@
 package brokers_test
 
 import (
+	"encoding/base64"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -53,7 +54,8 @@ func bridgeInto(t *testing.T, addr string) {
 	there := mqtttest.StartProxy(t, addr)
 	var messages, wanted strings.Builder
 	for b := range 256 {
-		fmt.Fprintf(&messages, `{"topic":"bridged","qos":2,"encoding":"hex","payload":"00%02x0a","properties":{"content_type":"x"}}`+"\n", b)
+		fmt.Fprintf(&messages, `{"topic":"bridged","qos":2,"encoding":"base64","payload":%q,"properties":{"content_type":"x"}}`+"\n",
+			base64.StdEncoding.EncodeToString([]byte{0, byte(b), '\n'}))
 		fmt.Fprintf(&wanted, "00%02x0a\n", b)
 	}
 	sub := e2e.NewShell(t, there.Addr).Mqtk("sub", "-q", "1", "-t", "bridged", "-F", "%x", "-C", "256").Subscribed(there)

@@ -29,12 +29,15 @@ func TestInspectFindsNoFaultAndLeavesNothing(t *testing.T) {
 	e2e.InVersions(t, e2e.AllVersions, func(t *testing.T, version string) {
 		sh, proxy := e2e.ThroughProxy(t)
 		noSessionIsLeft := e2e.WatchSessions(t, proxy)
-		var noFlags, noMatrix, noExpiry []string
+		var noFlags, noMatrix, noEmpty, onlyV5 []string
 		if version == "31" {
 			noFlags, noMatrix = flagChecks, matrixChecks
+			noEmpty = []string{"session.empty"}
 		}
+		ownFaults := []string{"session.receive_maximum"} // mosquitto 2.0.11 does ignore it
 		if version != "5" {
-			noExpiry = []string{"session.expiry"}
+			ownFaults = nil
+			onlyV5 = []string{"session.receive_maximum", "session.aliases", "session.expiry"}
 		}
 		session := sh.Inspect("session", "-V", version).Start()
 
@@ -53,7 +56,7 @@ func TestInspectFindsNoFaultAndLeavesNothing(t *testing.T) {
 			t.Errorf("the $SYS version is %q", r.Features.SysVersion)
 		}
 
-		r = session.Succeeds().Reports(exit.OK).Has("warn").Has("skip", slices.Concat(noFlags, noMatrix, noExpiry)...)
+		r = session.Succeeds().Reports(exit.OK).Has("warn", ownFaults...).Has("skip", slices.Concat(noFlags, noMatrix, noEmpty, onlyV5)...)
 		r.Says("session.queue_qos2", "pass", "300 of 300")
 		e2e.Equal(t, "whether QoS 0 queues", r.Session.QueuesQoS0, new(false))
 
@@ -112,7 +115,7 @@ func TestInspectShowsRetainUnavailable(t *testing.T) {
 	sh, _ := e2e.OnMosquitto(t, "retain_available false")
 	session := sh.Inspect("session").Start()
 	for version, run := range startInVersions(sh, e2e.CurrentVersions, "broker") {
-		r := run.Succeeds().Reports(exit.OK).Has("skip", "broker.retain")
+		r := run.Succeeds().Reports(exit.OK).Has("skip", "broker.retain", "broker.retain_wildcard")
 		e2e.Equal(t, "retain", r.Features.Retain, new(false))
 		if version == "5" {
 			e2e.Equal(t, "the property", r.Connack.Properties.Retain, new(0))

@@ -39,6 +39,7 @@ type benchmark struct {
 	large          bool   // and one large message
 	browse         bool   // and the browser
 	bridge         bool   // and the bridge
+	capture        bool   // and a capture
 	dir            string // for scratch files
 	out            io.Writer
 }
@@ -114,14 +115,15 @@ func (b *benchmark) chooseRows(only string) error {
 	b.large = pattern.MatchString(largeName)
 	b.browse = pattern.MatchString(browseName)
 	b.bridge = pattern.MatchString(bridgeName)
-	names := []string{outboxName, largeName, browseName, bridgeName}
+	b.capture = pattern.MatchString(captureName)
+	names := []string{outboxName, largeName, browseName, bridgeName, captureName}
 	for _, r := range rows() {
 		names = append(names, r.name)
 		if pattern.MatchString(r.name) {
 			b.rows = append(b.rows, r)
 		}
 	}
-	if len(b.rows) == 0 && !b.outbox && !b.large && !b.browse && !b.bridge {
+	if len(b.rows) == 0 && !b.outbox && !b.large && !b.browse && !b.bridge && !b.capture {
 		return fmt.Errorf("-only %q matches none of the rows:\n  %s", only, strings.Join(names, "\n  "))
 	}
 	return nil

@@ -32,7 +32,7 @@ func (b *benchmark) checkTargets(ctx context.Context) error {
 	reports := []struct {
 		chosen bool
 		run    func(context.Context) (met bool, err error)
-	}{{b.outbox, b.reportOutbox}, {b.large, b.reportLarge}, {b.browse, b.reportBrowse}, {b.bridge, b.reportBridge}}
+	}{{b.outbox, b.reportOutbox}, {b.large, b.reportLarge}, {b.browse, b.reportBrowse}, {b.bridge, b.reportBridge}, {b.capture, b.reportCapture}}
 	for _, report := range reports {
 		if !report.chosen {
 			continue
