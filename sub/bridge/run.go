@@ -34,7 +34,7 @@ func (b *bridge) run(signals context.Context) error {
 	if err := b.connectBoth(sending, &connecting); err != nil {
 		stopSending()
 		connecting.Wait()
-		b.closeEnds()
+		_ = b.closeEnds() // the first error is the cause
 		return err
 	}
 	pumped := make(chan error, len(b.lanes))

@@ -64,7 +64,7 @@ var onEveryOldBroker = brokerTests{
 	},
 }
 
-// inspectSession wants the one failure that both brokers have, and a skip for all that they lack.
+// inspectSession wants the failure that both brokers have beside their own, and a skip for all that they lack.
 func inspectSession(t *testing.T, addr string, failed, skipped []string) *e2e.Inspection {
 	t.Helper()
 	lacking := slices.Concat([]string{"session.queue_qos2", "session.order_qos2", "session.resend_pubrel", "session.exactly_once"},
