@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"mqtk/internal/client"
+	"mqtk/internal/exit"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -40,12 +41,16 @@ func (a *access) write(p permission, evidence string) {
 	a.WriteEvidence = evidence
 }
 
-// surveyAccess is mqtk inspect acl. Each step has a connection of its own, since a broker may hang up on a denial.
+// surveyAccess is mqtk inspect acl. Each topic has connections of its own, since a broker may hang up on a denial.
 func (l *inspector) surveyAccess(topics []string) error {
 	if _, err := l.connectFirst(); err != nil {
 		return err
 	}
 	l.closeSince(0)
+	if l.ownID && (l.report.Connack.SessionPresent || l.client.Connect.Version == packet.V31) {
+		return exit.Usage.Errorf("trying topics as %q could change or discard its session", l.client.Connect.ClientID).
+			WithHint("leave -i out, if the rules go by the user name")
+	}
 	for _, name := range topics {
 		l.streams.Progress("checking " + name)
 		a := access{Topic: name}
@@ -60,8 +65,7 @@ func (l *inspector) surveyAccess(topics []string) error {
 }
 
 func (l *inspector) findAccess(a *access) error {
-	user := l.optionsFor(cleanIdentity())
-	reader, denial, err := l.trySubscribing(user, a.Topic)
+	reader, denial, err := l.trySubscribing(l.asUser(), a.Topic)
 	if err != nil {
 		return err
 	}
@@ -118,7 +122,7 @@ func (l *inspector) denialIn(cause error, request packet.Type) (denial string, e
 	if _, closed := errors.AsType[*closedError](cause); !closed {
 		return "", cause
 	}
-	if _, err := l.connectRaw(cleanIdentity()); err != nil { // then it was no denial, but an outage
+	if _, err := accepted(l.dialRaw(l.ctx, l.asUser())); err != nil { // then it was no denial, but an outage
 		return "", err
 	}
 	return fmt.Sprintf("the broker hung up on the %v", request), nil
@@ -135,6 +139,14 @@ func (l *inspector) trySubscribing(who client.Options, filter string) (p *rawCon
 		return nil, denial, err
 	}
 	return p, "", nil
+}
+
+// asUser keeps the id of -i, since rules may go by it.
+func (l *inspector) asUser() client.Options {
+	if l.ownID {
+		return l.optionsFor(identity{id: l.client.Connect.ClientID})
+	}
+	return l.optionsFor(cleanIdentity())
 }
 
 func (l *inspector) asWitness() client.Options {
@@ -159,11 +171,7 @@ func (l *inspector) subscribeWitness(filter string) (*rawConn, error) {
 }
 
 // tryPublishing returns how the broker denied, if it did so aloud. isProof means that it could not have done so in silence.
-func (l *inspector) tryPublishing(who client.Options, name, text string) (denial string, isProof bool, err error) {
-	p, err := accepted(l.dialRaw(l.ctx, who))
-	if err != nil {
-		return "", false, err
-	}
+func (l *inspector) tryPublishing(p *rawConn, name, text string) (denial string, isProof bool, err error) {
 	if p.limits.MaxQoS == 0 {
 		p.send(&packet.Publish{Message: message(name, 0, text)})
 		_, err = p.ping()
@@ -190,7 +198,18 @@ func hasText(text string) func(*packet.Publish) bool {
 
 func (l *inspector) tryWriting(a *access, reader, witness *rawConn) error {
 	text := "mqtk inspect acl " + l.runID
-	denial, isProof, err := l.tryPublishing(l.optionsFor(cleanIdentity()), a.Topic, text)
+	writer := reader
+	if reader == nil {
+		var err error
+		writer, err = accepted(l.dialRaw(l.ctx, l.asUser()))
+		if err != nil {
+			return err
+		}
+	}
+	denial, isProof, err := l.tryPublishing(writer, a.Topic, text)
+	if err == nil && reader != nil && !reader.isOpen() {
+		reader, _, err = l.trySubscribing(l.asUser(), a.Topic)
+	}
 	witnessed := false
 	switch {
 	case err != nil:
@@ -213,7 +232,7 @@ func (l *inspector) tryWriting(a *access, reader, witness *rawConn) error {
 	witnessWorks := false
 	if witness != nil {
 		control := text + " witness"
-		if _, _, err := l.tryPublishing(l.asWitness(), a.Topic, control); err != nil {
+		if _, _, err := l.tryPublishing(witness, a.Topic, control); err != nil {
 			return err
 		}
 		witnessWorks = l.gets(witness, l.wait, hasText(control))

@@ -7,6 +7,7 @@ import (
 	"mqtk/internal/e2e"
 	"mqtk/internal/exit"
 	"mqtk/internal/mqtttest"
+	"mqtk/internal/packet"
 )
 
 func TestCheck(t *testing.T) {
@@ -54,6 +55,21 @@ func TestAccess(t *testing.T) {
 		find("--publish").Is("allowed/allowed " + map[string]string{"311": "unknown/unknown unknown/unknown ", "5": "unknown/denied unknown/allowed "}[version])
 		find("--publish", "--witness", "admin").Is("allowed/allowed allowed/denied denied/allowed ")
 	})
+}
+
+func TestAccessByClientIDOnABrokerThatHangsUp(t *testing.T) {
+	t.Parallel()
+	sh, proxy := e2e.ThroughProxy(t, mqtttest.ACLFile(t, "pattern readwrite dev/%c/#"))
+	e2e.OnEach(proxy, packet.PUBLISH, func(p packet.Packet) []packet.Packet {
+		if string(p.(*packet.Publish).Topic) == "dev/7/cmd" {
+			return []packet.Packet{&packet.Connect{Version: packet.V311, ClientID: "7"}} // a second one makes mosquitto hang up
+		}
+		return []packet.Packet{p}
+	})
+	sh.Mqtk("inspect", "acl", "dev/7/cmd", "dev/7/state", "-i", "7", "-V", "311", "--publish").Exits(exit.OK).
+		Stdout.Await(`(?s)write +denied +the broker hung up on the PUBLISH.*dev/7/state\s+read +allowed.*write +allowed`)
+	sh.Mqtk("sub", "-i", "7", "-c", "-t", "dev/7/a", "-E").Exits(exit.OK)
+	sh.Mqtk("inspect", "acl", "dev/7/state", "-i", "7").Exits(exit.Usage).Stderr.Await("could change or discard its session")
 }
 
 func TestOverflow(t *testing.T) {
