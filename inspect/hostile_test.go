@@ -3,6 +3,7 @@ package inspect
 import (
 	"context"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -37,7 +38,8 @@ func TestStalledBrokerPassesNothingMore(t *testing.T) {
 				since := r.stall(step)
 				o := r.run(mode)
 				for _, c := range o.Checks {
-					if c.Status == pass && strings.Contains(since(), "checking "+c.ID) && !slices.Contains(afterTheFact, c.ID) {
+					beganSince := regexp.MustCompile(`checking ` + c.ID + `\b`).MatchString(since())
+					if c.Status == pass && beganSince && !slices.Contains(afterTheFact, c.ID) {
 						r.t.Errorf("%s passed with no broker:\n%v", c.ID, o)
 					}
 				}

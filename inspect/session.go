@@ -26,7 +26,6 @@ func (l *inspector) persistence() error {
 		return err
 	}
 	l.closeSince(0)
-	expiry := l.startExpiry() // its wait passes while the others run
 	l.checkMatrix()
 	l.ask(askEmpty, l.presence)
 	l.askWithSessions(askSubscriptions, 0, l.subscriptionsSurvive)
@@ -39,6 +38,7 @@ func (l *inspector) persistence() error {
 	l.askWithSessions(askPartialDrain, 1, l.partialDrain)
 	l.askWithSessions(askReceiveMaximum, 1, l.smallWindow)
 	l.askWithSessions(askAliases, 1, l.aliases)
+	expiry := l.startExpiry() // its wait passes during the last checks, which are too quick to delay it
 	l.askWithSessions(askDiscards, 1, l.cleanStartDiscards)
 	l.askWithSessions(askOutlives, 0, l.retainedOutlives)
 	l.ask(askTakeover, l.takeover)
