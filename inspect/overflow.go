@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"strconv"
 
+	"mqtk/internal/exit"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/state"
 )
 
 var askOverflow = question{"session.overflow", "the session's queue has room", rule{"§4.1", "§4.1.1"}, queueLimitHint}
@@ -17,31 +19,62 @@ func (l *inspector) overflow(waiting int) (answer, error) {
 	}
 	dropped, _ := strconv.Atoi(l.sysValue("$SYS/broker/publish/messages/dropped"))
 	counted := "the broker counts " + output.Count(dropped, "dropped message") + " over all its clients"
-	isFull, err := l.isQueueLimit(waiting)
-	mayHoldMore := waiting >= smallestWindow && l.client.Connect.Version != packet.V5
+	room, err := l.findRoom(waiting)
 	switch {
-	case isFull && dropped > 0:
+	case room == isFull && dropped > 0:
 		return warn.because("very likely it overflowed: its %d messages are just the broker's limit, and %s", waiting, counted), nil
-	case isFull:
+	case room == isFull:
 		return warn.because("likely it overflowed: its %d messages are just the broker's limit", waiting), nil
-	case dropped > 0 && (err != nil || mayHoldMore):
+	case room == hasRoom:
+		return pass.because("a queue here holds more than its %s", output.Count(waiting, "message")), nil
+	case dropped > 0:
 		return warn.because("possibly it overflowed: %s, and the length of this queue or its limit is not known", counted), nil
 	case err != nil:
 		return answer{}, fmt.Errorf("the queue's limit is not known: %w", err)
-	case mayHoldMore:
-		return skip.because("under MQTT 3.x only the start of a queue can be counted, and the broker tells of no dropped message"), nil
 	}
-	return pass.because("a queue here holds more than its %s", output.Count(waiting, "message")), nil
+	return skip.because("only the start of this queue can be counted, and the broker tells of no dropped message"), nil
 }
 
-// isQueueLimit gives a throwaway session one message more than n.
-func (l *inspector) isQueueLimit(n int) (bool, error) {
+type queueRoom int
+
+const (
+	roomUnknown queueRoom = iota
+	hasRoom
+	isFull
+)
+
+// usualWindow is how many messages a broker mostly sends unacknowledged under MQTT 3.x.
+const usualWindow = 20
+
+// findRoom gives a throwaway session one message more than n, and counts them as the stored session's were counted.
+func (l *inspector) findRoom(n int) (queueRoom, error) {
 	if n >= highestQueue {
-		return false, fmt.Errorf("%d messages are too many to try", n)
+		return roomUnknown, fmt.Errorf("%d messages are too many to try", n)
 	}
-	if err := l.requireQoS(1); err != nil {
-		return false, err
+	who, err := l.leaveBacklog("room", 1, n+1)
+	if err != nil {
+		return roomUnknown, err
 	}
+	p, err := l.connectRaw(who)
+	if err != nil {
+		return roomUnknown, err
+	}
+	came, err := l.countWaiting(p, new(state.IDSet))
+	switch {
+	case err != nil:
+		return roomUnknown, err
+	case came > n:
+		return hasRoom, nil
+	case came == 0:
+		return roomUnknown, exit.Refused.Errorf("no message gets through").WithHint(prefixHint)
+	case n >= usualWindow && p.Sent.Version != packet.V5:
+		return roomUnknown, nil
+	}
+
+	// Only taking them all tells a limit from a window.
 	d, err := l.queue(1, n+1)
-	return err == nil && d.distinct <= n && d.kept() != "", err
+	if err == nil && d.distinct <= n && d.kept() != "" {
+		return isFull, nil
+	}
+	return roomUnknown, err
 }

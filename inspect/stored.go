@@ -60,6 +60,7 @@ func (l *inspector) compareStored(stored *connect.Stored) error {
 	l.closeSince(0)
 	if !e.Verdict.Mismatch() {
 		l.client.Store = nil // the other connections are throwaways
+		l.client.Connect.Props = opts.Connect.Props
 		l.client.Subscriptions = state.Subscriptions{}
 		l.ask(askOverflow, func() (answer, error) { return l.overflow(waiting) })
 	}

@@ -200,7 +200,7 @@ func TestRetainedCopy(t *testing.T) {
 	}
 	copyAll().Fails(exit.Refused, "no retained message came")
 	p.Mqtk("pub", "plant/a", "1", "-r", "-q", "1").Succeeds()
-	copyAll("--to-protocol-version", "311").Fails(exit.Refused, "missing or different: plant/a")
+	copyAll("--to-protocol-version", "311").Exits(exit.Refused).Stderr.Await("missing or different: plant/a") // mosquitto may also hang up first
 
 	p.there("pub", "open/plant/stale", "0", "-r", "-q", "1").Succeeds()
 	p.there("pub", "open/other", "2", "-r", "-q", "1").Succeeds()

@@ -169,10 +169,10 @@ func TestInspectSkipsWhatAnACLPrevents(t *testing.T) {
 	for _, version := range e2e.CurrentVersions {
 		sessions[version].Succeeds().Reports(exit.OK).Has("warn").
 			Says("session.resume", "pass", "").Says("session.queue_qos1", "skip", "no message gets through.*--topic-prefix")
-		r := brokers[version].Succeeds().Reports(exit.OK).Has("skip", "broker.qos", "broker.retain", "broker.wildcards", "broker.shared")
+		r := brokers[version].Succeeds().Reports(exit.OK).Has("skip", "broker.qos", "broker.retain", "broker.wildcards", "broker.retain_wildcard", "broker.shared")
 		e2e.Equal(t, "retain", r.Features.Retain, nil)
 	}
-	allowed.Succeeds().Reports(exit.OK).Has("warn").Has("skip")
+	allowed.Succeeds().Reports(exit.OK).Has("warn", "session.receive_maximum").Has("skip")
 	sh.Inspect("broker", "-V", "311", "--topic-prefix", "open").Succeeds().Reports(exit.OK).Has("warn").Has("skip")
 }
 

@@ -16,7 +16,7 @@ func TestInspectCountsWaitingMessagesAndLeavesThem(t *testing.T) {
 		sh.CreateSession(version, "2")
 		look := func() *e2e.Inspection {
 			acknowledgements := e2e.CountAcknowledgements(proxy)
-			r := sh.Inspect("session", "plant").Succeeds().Reports(exit.OK).Has("pass", "session.verdict")
+			r := sh.Inspect("session", "plant").Succeeds().Reports(exit.OK).Says("session.verdict", "pass", "resumed").Has("warn")
 			e2e.Equal(t, "the verdict", r.Session.Verdict, state.Resumed)
 			e2e.Equal(t, "the number of acknowledgements", acknowledgements.Load(), 0)
 			return r
