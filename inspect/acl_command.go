@@ -8,16 +8,12 @@ import (
 	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
-	"mqtk/internal/topic"
 )
 
 func aclCommand(streams *output.Streams) *cli.Command {
 	var topics []string
 	m := newMode(streams)
-	addTopic := func(name string) error {
-		topics = append(topics, name)
-		return topic.CheckFilter(name)
-	}
+	addTopic := connect.AddFilter(&topics)
 	groups := m.groups(
 		&cli.Flag{Name: "topic", Short: "t", Arg: "TOPIC", Set: addTopic, Repeats: true, Rare: true, Help: "the same as an argument"},
 		&cli.Flag{Name: "publish", Set: cli.Switch(&m.mayPublish), Help: "try writing too, with a message that real subscribers get; it is never retained"},

@@ -30,7 +30,7 @@ func (f *family) flush(ctx context.Context, use connect.Use, flags *flushing) er
 	}
 
 	toNarrator := f.Narrator(f.streams, &stored.ToOptions)
-	toNarrator.End = "destination"
+	toNarrator.End = explain.Destination
 	if err := f.flushEnd(ctx, stored.To, stored.ToOptions, toNarrator, flags); err != nil {
 		return err
 	}

@@ -82,10 +82,6 @@ func (o *options) flags() []*cli.Flag {
 }
 
 func (o *options) messageFlags() []*cli.Flag {
-	addFilter := func(filter string) error {
-		o.filters = append(o.filters, filter)
-		return topic.CheckFilter(filter)
-	}
 	expression := func(target *string) func(string) error {
 		return func(text string) error {
 			*target = text
@@ -94,7 +90,7 @@ func (o *options) messageFlags() []*cli.Flag {
 		}
 	}
 	return []*cli.Flag{
-		{Name: "topic", Short: "t", Arg: "FILTER", Set: addFilter, Repeats: true, Help: "wait for a message here, and publish nothing"},
+		{Name: "topic", Short: "t", Arg: "FILTER", Set: connect.AddFilter(&o.filters), Repeats: true, Help: "wait for a message here, and publish nothing"},
 		{Name: "no-retained", Short: "R", Set: cli.Switch(&o.noRetained), Help: "a retained one does not count"},
 		{Name: "expect", Arg: "EXPR", Set: expression(&o.expect), Help: "it must make this jq expression true"},
 		{Name: "value", Arg: "EXPR", Set: expression(&o.value), Help: "this must give a number, which is reported"},

@@ -3,7 +3,6 @@ package check
 import (
 	"bytes"
 	"context"
-	"slices"
 	"time"
 
 	"mqtk/internal/cli"
@@ -177,12 +176,7 @@ func (p *probe) exchange(ctx context.Context, c *client.Client) error {
 func (p *probe) Message(m *packet.Publish) (full bool, err error) {
 	counts := bytes.Equal(m.Payload, []byte(p.own)) && string(m.Topic) == p.own
 	if p.own == "" {
-		counts = (!m.Retain || !p.noRetained) && slices.ContainsFunc(p.filters, func(filter string) bool {
-			if _, own, shared := topic.Shared(filter); shared {
-				filter = own
-			}
-			return topic.Match(filter, m.Topic)
-		})
+		counts = (!m.Retain || !p.noRetained) && topic.MatchAny(p.filters, m.Topic)
 	}
 	if counts && len(p.arrivals) == 0 {
 		p.arrivals <- arrival{m.Clone(), time.Now()}

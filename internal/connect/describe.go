@@ -4,6 +4,7 @@ import (
 	"strconv"
 
 	"mqtk/internal/cli"
+	"mqtk/internal/exit"
 	"mqtk/internal/profile"
 	"mqtk/internal/transport"
 )
@@ -58,6 +59,11 @@ func (c *Flags) Default(key string) string {
 		}
 	}
 	return ""
+}
+
+// NoDestination is the error of a command whose --to flags name no broker.
+func NoDestination() error {
+	return exit.Usage.Errorf("no destination").WithHint("name it with --to ADDRESS or --to-profile NAME")
 }
 
 // NamesBroker reports whether a flag, a variable or a profile gives this set an address.

@@ -61,3 +61,11 @@ func parseSeconds(text string, highest uint32) (uint32, error) {
 	}
 	return uint32(d / time.Second), nil
 }
+
+// AddFilter sets a flag that may be repeated, and takes a topic filter.
+func AddFilter(list *[]string) func(string) error {
+	return func(filter string) error {
+		*list = append(*list, filter)
+		return topic.CheckFilter(filter)
+	}
+}

@@ -38,9 +38,7 @@ func (p Prefixes) Topic(dst, name []byte) []byte {
 func (p Prefixes) Filters(filters []string) (rewritten []string, exact bool) {
 	exact = true
 	for _, filter := range filters {
-		if _, own, shared := topic.Shared(filter); shared {
-			filter = own
-		}
+		_, filter, _ = topic.Shared(filter)
 		rest, stripped := strings.CutPrefix(filter, p.Strip)
 		fixed := filter[:strings.IndexAny(filter+"#", "+#")]
 		mayStrip := !stripped && topic.HasWildcard(filter) && strings.HasPrefix(p.Strip, fixed)

@@ -64,7 +64,7 @@ func Command(streams *output.Streams) *cli.Command {
 				return err
 			}
 			if !isKnown && !to.NamesBroker(call) {
-				return exit.Usage.Errorf("no destination").WithHint("name it with --to ADDRESS or --to-profile NAME")
+				return connect.NoDestination()
 			}
 			if err := o.check(streams); err != nil {
 				return err
@@ -87,18 +87,11 @@ func Command(streams *output.Streams) *cli.Command {
 	}
 }
 
-func addFilter(list *[]string) func(string) error {
-	return func(filter string) error {
-		*list = append(*list, filter)
-		return topic.CheckFilter(filter)
-	}
-}
-
 // rememberedFlags are those that a session keeps for later runs.
 func (o *options) rememberedFlags() []*cli.Flag {
 	return slices.Concat([]*cli.Flag{
-		{Name: "topic", Short: "t", Arg: "FILTER", Set: addFilter(&o.filters), Repeats: true, Help: "what to forward; may be repeated"},
-		{Name: "filter-out", Short: "T", Arg: "FILTER", Set: addFilter(&o.hidden), Repeats: true, Help: "leave out what matches this; may be repeated"},
+		{Name: "topic", Short: "t", Arg: "FILTER", Set: connect.AddFilter(&o.filters), Repeats: true, Help: "what to forward; may be repeated"},
+		{Name: "filter-out", Short: "T", Arg: "FILTER", Set: connect.AddFilter(&o.hidden), Repeats: true, Help: "leave out what matches this; may be repeated"},
 		connect.QoS(&o.qos, "the highest QoS to receive and forward at (2)"),
 	}, o.prefixes.Flags(), []*cli.Flag{
 		{Name: "both", Set: cli.Switch(&o.both), Help: "also forward back, without echoes; needs MQTT 5 at both ends"},
@@ -117,7 +110,7 @@ func (o *options) stopFlags() []*cli.Flag {
 // recall sets the flags that were not given from the session, and returns what that is to keep now. isKnown means that it is a bridge's already.
 func (o *options) recall(call *cli.Call, sessions *connect.Sessions, flags []*cli.Flag) (settings []store.Setting, isKnown bool, err error) {
 	for _, filter := range call.Args {
-		if err := addFilter(&o.filters)(filter); err != nil {
+		if err := connect.AddFilter(&o.filters)(filter); err != nil {
 			return nil, false, exit.Usage.Errorf("bad filter %q: %w", filter, err)
 		}
 		settings = append(settings, store.Setting{Name: "topic", Value: filter})

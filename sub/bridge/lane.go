@@ -37,7 +37,6 @@ type lane struct {
 	spool    spool
 	rewriter rewrite.Rewriter
 	viewer   *render.Viewer
-	wanted   []string // the user's filters, without any $share
 	isBack   bool
 
 	inBatch bool
@@ -57,7 +56,7 @@ func (l *lane) wants(name []byte) bool {
 }
 
 func (l *lane) covers(name []byte) bool {
-	return topic.MatchAny(l.wanted, name) && !topic.MatchAny(l.hidden, name)
+	return topic.MatchAny(l.filters, name) && !topic.MatchAny(l.hidden, name)
 }
 
 func (l *lane) Message(p *packet.Publish) (full bool, err error) {

@@ -140,7 +140,6 @@ func (b *bridge) addLanes(ctx context.Context) error {
 
 func (b *bridge) addLane(ctx context.Context, from, to *end, prefixes rewrite.Prefixes) *lane {
 	l := &lane{bridge: b, from: from, to: to, rewriter: rewrite.Rewriter{Prefixes: prefixes}}
-	l.wanted, _ = rewrite.Prefixes{}.Filters(b.filters)
 	b.lanes = append(b.lanes, l)
 	if b.stored != nil {
 		l.spool = newDiskSpool(b, from, to)

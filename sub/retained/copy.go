@@ -56,7 +56,7 @@ func (j *job) copyCommand() *cli.Command {
 	run := command.Run
 	command.Run = func(ctx context.Context, call *cli.Call) (err error) {
 		if !to.NamesBroker(call) {
-			return exit.Usage.Errorf("no destination").WithHint("name it with --to ADDRESS or --to-profile NAME")
+			return connect.NoDestination()
 		}
 		c.to.client, err = to.Options(call, j.streams, connect.SenderReconnect)
 		if err != nil {
