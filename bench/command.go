@@ -37,10 +37,10 @@ func messageCommand(streams *output.Streams, mode result.Mode, summary string) *
 			if err := w.complete(call, r); err != nil {
 				return err
 			}
-			if w.findMax {
-				return r.run(ctx, call, func(ctx context.Context) (*result.Result, error) { return r.search(ctx, w) })
+			if err := w.identify(call, r); err != nil {
+				return err
 			}
-			return r.runPlan(ctx, call, w.plan())
+			return r.run(ctx, call, w.plan(), w.planAt)
 		},
 	}
 	c.Groups = slices.Concat([]cli.Group{{Title: "Load", Flags: append(w.flags(r), r.drainFlag())}}, r.groups())
@@ -52,6 +52,7 @@ func messageCommand(streams *output.Streams, mode result.Mode, summary string) *
 			{Purpose: "a short, modest run", Line: "mqtk bench -h broker"},
 			{Purpose: "a gate for CI, with a page to keep", Line: "mqtk bench -q 1 --rate 5k --max-p99 50ms --max-loss 0 --html run.html"},
 			{Purpose: "the highest rate that loses nothing", Line: "mqtk bench --pubs 10 -q 1 --find-max"},
+			{Purpose: "what a restart of the broker costs; restart it during the run", Line: "mqtk bench --pubs 100 -q 1 --persistent --reconnect --duration 1m"},
 		}
 	case result.Sub:
 		c.About = "Start it first. It ends after --count or --duration, or else when messages have stopped for --drain."
@@ -71,18 +72,27 @@ func connCommand(streams *output.Streams) *cli.Command {
 	return &cli.Command{
 		Name:     "conn",
 		Summary:  "open connections and hold them",
-		About:    "It reports the time to each CONNACK, refusals by reason, and drops. Any of the last two makes the exit code 3, 5 or 7, unless --max-loss allows them.",
+		About:    "It reports the time to each CONNACK, refusals by reason, and drops. At the end it pings each connection, and one that stays silent counts as dropped. A refusal or a drop makes the exit code 3, 5 or 7, unless --max-loss allows them.",
 		Examples: []cli.Example{{Purpose: "ten thousand, over ten seconds", Line: "mqtk bench conn --clients 10000 --rate 1000 --duration 1m"}},
 		Groups: slices.Concat([]cli.Group{{Title: "Load", Flags: []*cli.Flag{
 			{Name: "clients", Arg: "N", Set: cli.Number(&clients, 1, load.MaxStreams), Help: "connections (100)"},
 			{Name: "rate", Arg: "R", Set: cli.Rate(&rate), Help: "new ones each second; 0 is as fast as possible (0)"},
 			{Name: "duration", Arg: "D", Set: cli.Duration(&hold), Help: "how long to hold them once all are open (5s)"},
+			{Name: "drain", Arg: "D", Set: cli.PositiveDuration(&r.drain), Help: "how long to wait for the next answer to the closing pings (3s)"},
 		}}}, r.groups()),
 		Run: func(ctx context.Context, call *cli.Call) error {
-			return r.runPlan(ctx, call, &load.Plan{
-				Mode: result.Conn, Groups: []load.Group{{Clients: clients}}, Duration: hold,
+			group := load.Group{Clients: clients}
+			table, err := r.loadCredentials()
+			if table != nil && err == nil {
+				group.Credentials, err = table.Take(0, clients, "the clients")
+			}
+			if err != nil {
+				return err
+			}
+			return r.run(ctx, call, &load.Plan{
+				Mode: result.Conn, Groups: []load.Group{group}, Duration: hold,
 				Settings: result.Settings{Clients: clients, Rate: rate, Duration: hold.Seconds()},
-			})
+			}, nil)
 		},
 	}
 }
@@ -93,21 +103,27 @@ func scenarioCommand(streams *output.Streams) *cli.Command {
 		Name:     "run",
 		Summary:  "run a scenario: groups of clients, with stages",
 		Args:     "FILE.yaml",
-		About:    "The file lists groups, each with clients, qos, and publish or subscribe; a group that publishes has a payload or size, and stages of ramp, hold and spike.",
+		About:    "The file lists groups, each with clients, qos, and publish or subscribe; a group that publishes has a payload or size, and stages of ramp, hold, spike and storm.",
 		Examples: []cli.Example{{Purpose: "try it on the sandbox broker", Line: "mqtk bench run plant.yaml --embedded"}},
-		Groups:   slices.Concat([]cli.Group{{Title: "Load", Flags: []*cli.Flag{r.drainFlag()}}}, r.groups()),
+		Groups:   slices.Concat([]cli.Group{{Title: "Load", Flags: []*cli.Flag{r.drainFlag(), r.findMaxFlag("the rates of all groups")}}}, r.groups()),
 		Run: func(ctx context.Context, call *cli.Call) error {
 			if len(call.Args) != 1 {
 				return exit.Usage.Errorf("name one scenario file").WithHint("as in: mqtk bench run plant.yaml")
 			}
-			plan, err := scenario.Load(call.Args[0])
+			table, err := r.loadCredentials()
 			if err != nil {
 				return err
 			}
+			reader := scenario.Reader{Credentials: table, Streams: streams}
+			plan, err := reader.Load(call.Args[0])
+			if err != nil {
+				return err
+			}
+			plan.Settings.Digest = plan.Digest()
 			if plan.Drain > 0 && !call.Has("drain") {
 				r.drain = plan.Drain
 			}
-			return r.runPlan(ctx, call, plan)
+			return r.run(ctx, call, plan, func(rate float64) *load.Plan { return plan.Scaled(rate / plan.MeanRate()) })
 		},
 	}
 }

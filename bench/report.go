@@ -37,10 +37,16 @@ func reportCommand(streams *output.Streams) *cli.Command {
 				runs = append(runs, res)
 			}
 			if compare {
+				if err := r.loadBaseline(runs[len(runs)-1]); err != nil {
+					return err
+				}
 				return r.compare(call.Args, runs)
 			}
 			merged, err := result.Merge(runs)
 			if err != nil {
+				return err
+			}
+			if err := r.loadBaseline(merged); err != nil {
 				return err
 			}
 			return r.report(merged)

@@ -23,6 +23,8 @@ type reporter struct {
 	thresholds result.Thresholds
 	json       bool
 	html       string
+	baseline   string // a path
+	maxRegress *float64
 }
 
 func (r *reporter) groups(own ...*cli.Flag) []cli.Group {
@@ -38,6 +40,11 @@ func (r *reporter) groups(own ...*cli.Flag) []cli.Group {
 		t.MaxLoss = &loss
 		return err
 	}
+	setRegress := func(value string) error {
+		percent, err := result.ParseRegress(value)
+		r.maxRegress = &percent
+		return err
+	}
 	return []cli.Group{
 		{Title: "Report", Flags: append(own, cli.JSONFlag(&r.json),
 			&cli.Flag{Name: "html", Arg: "FILE", Set: cli.Text(&r.html), Help: "also write it as one self-contained page, with charts"})},
@@ -45,8 +52,29 @@ func (r *reporter) groups(own ...*cli.Flag) []cli.Group {
 			{Name: "max-p99", Arg: "D", Set: setP99, Help: "the highest 99th percentile of latency, as in 50ms"},
 			{Name: "max-loss", Arg: "N", Set: setLoss, Help: "the most that may be lost: a number, or a share as in 0.1%"},
 			{Name: "min-rate", Arg: "R", Set: cli.Rate(&t.MinRate), Help: "the lowest rate that must get through"},
+			{Name: "baseline", Arg: "FILE", Set: cli.NotEmpty(&r.baseline), Path: true, Help: "a saved result of the same load, to judge the rate and the p99 against"},
+			{Name: "max-regress", Arg: "SHARE", Set: setRegress, Help: "how much worse than the baseline they may be (10%)"},
 		}},
 	}
+}
+
+// loadBaseline fails if a result such as this could not be judged against the baseline.
+func (r *reporter) loadBaseline(res *result.Result) error {
+	const defaultRegress = 10.0
+	if r.baseline == "" && r.maxRegress != nil {
+		return exit.Usage.Errorf("--max-regress needs --baseline").WithHint("save one with: mqtk bench --json > before.json")
+	}
+	if r.baseline != "" {
+		saved, err := readResult(r.baseline, r.streams.In)
+		if err != nil {
+			return err
+		}
+		r.thresholds.Baseline = &result.Baseline{Name: r.baseline, Result: saved, MaxRegress: *cmp.Or(r.maxRegress, new(defaultRegress))}
+		if err := r.thresholds.Baseline.CheckLoad(res); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // checkPage fails before the run if the page could not be written after it. It changes no file.

@@ -3,6 +3,7 @@ package bench
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"net/netip"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"mqtk/bench/credentials"
 	"mqtk/bench/load"
 	"mqtk/bench/result"
 	"mqtk/internal/broker"
@@ -24,10 +26,15 @@ import (
 // runner is what the commands that put a load on a broker share.
 type runner struct {
 	reporter
-	connection *connect.Flags
-	embedded   bool
-	drain      time.Duration
-	window     int
+	connection  *connect.Flags
+	embedded    bool
+	drain       time.Duration
+	window      int
+	credentials string // a path
+	churn       float64
+	reconnect   bool
+	findMax     bool
+	metrics     metrics
 
 	runID   string
 	shard   load.Shard
@@ -46,11 +53,30 @@ func (r *runner) drainFlag() *cli.Flag {
 	return &cli.Flag{Name: "drain", Arg: "D", Set: cli.PositiveDuration(&r.drain), Help: "how long nothing may arrive before the rest is called lost (3s)"}
 }
 
+func (r *runner) findMaxFlag(what string) *cli.Flag {
+	return &cli.Flag{Name: "find-max", Set: cli.Switch(&r.findMax), Help: "step " + what + " to the highest that meets the thresholds (no loss, and p99 within 100ms)"}
+}
+
+// loadCredentials returns nil without --credentials.
+func (r *runner) loadCredentials() (*credentials.Table, error) {
+	if r.credentials == "" {
+		return nil, nil
+	}
+	return credentials.Load(r.credentials)
+}
+
 func (r *runner) groups() []cli.Group {
 	connection := r.connection.Groups()
 	connection[0].Flags = slices.Insert(connection[0].Flags, 0,
 		&cli.Flag{Name: "embedded", Set: cli.Switch(&r.embedded), Help: "use a sandbox broker inside this process"})
-	return slices.Concat(r.reporter.groups(), []cli.Group{{Title: "One run in several parts", Flags: []*cli.Flag{
+	fleet := cli.Group{Title: "A fleet", Flags: []*cli.Flag{
+		{Name: "credentials", Arg: "FILE", Set: cli.NotEmpty(&r.credentials), Path: true,
+			Help: "a CSV with a row for each client: client_id, username, password, cert, key"},
+		{Name: "churn", Arg: "R", Set: cli.Rate(&r.churn), Help: "drop and regain this many connections a second"},
+		{Name: "reconnect", Set: cli.Switch(&r.reconnect), Help: "regain the connections that the broker drops"},
+	}}
+	report := r.reporter.groups(r.metrics.flag())
+	return slices.Concat([]cli.Group{fleet}, report, []cli.Group{{Title: "One run in several parts", Flags: []*cli.Flag{
 		{Name: "shard", Arg: "I/N", Set: r.setShard, Help: "run part I of N; I counts from 0 or from 1"},
 		{Name: "run-id", Arg: "NAME", Set: r.setRunID, Help: "the name that the parts share"},
 		{Name: "start-at", Arg: "TIME", Set: r.setStart, Help: "when they start: Unix seconds, or as in 2026-03-01T09:30:00Z"},
@@ -72,7 +98,7 @@ func (r *runner) setShard(value string) error {
 func (r *runner) setRunID(value string) error {
 	odd := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune("/+#$", c) }
 	r.runID = value
-	if value == "" || len(value) > 100 || strings.ContainsFunc(value, odd) {
+	if value == "" || len(value) > load.LongestRunID || strings.ContainsFunc(value, odd) {
 		return errors.New("it becomes a level of a topic: 1 to 100 ASCII characters, with no space and none of / + # $")
 	}
 	return nil
@@ -91,31 +117,12 @@ func (r *runner) setStart(value string) (err error) {
 	return nil
 }
 
-func (r *runner) runPlan(ctx context.Context, call *cli.Call, plan *load.Plan) error {
-	exchanges := plan.Settings.Publishers > 0 && plan.Settings.Subscribers > 0
-	switch {
-	case r.shard.Of > 1 && r.runID == "":
-		return exit.Usage.Errorf("--shard needs --run-id, so that the parts know each other's messages")
-	case r.shard.Of > 1 && r.embedded && exchanges:
-		return exit.Usage.Errorf("with --embedded, each shard would have a broker of its own").WithHint("start one with mqtk broker")
-	case r.shard.Of > 1 && r.startAt.IsZero() && exchanges:
-		r.streams.Warn("without --start-at, what one shard sends before another has subscribed counts as lost", "")
-	}
-	return r.run(ctx, call, func(ctx context.Context) (*result.Result, error) { return r.load(ctx, plan) })
-}
-
-// run prepares the connection settings and the embedded broker, calls measure, and reports its result.
-func (r *runner) run(ctx context.Context, call *cli.Call, measure func(context.Context) (*result.Result, error)) (err error) {
-	r.client, err = r.connection.Options(call, r.streams, 0)
-	if err != nil {
+// run carries a plan out, and reports on it. planAt gives --find-max the plan for another rate.
+func (r *runner) run(ctx context.Context, call *cli.Call, plan *load.Plan, planAt func(rate float64) *load.Plan) error {
+	if err := r.check(plan); err != nil {
 		return err
 	}
-	r.client.Window = r.window
-	if !call.Has("id") && !call.Has("id-prefix") {
-		// Each client adds a suffix, and must stay within the 23 characters that every broker takes.
-		r.client.Connect.ClientID = r.client.Connect.ClientID[:14]
-	}
-	if err := r.checkPage(); err != nil {
+	if err := r.prepareClient(call, plan); err != nil {
 		return err
 	}
 	if r.embedded {
@@ -130,7 +137,21 @@ func (r *runner) run(ctx context.Context, call *cli.Call, measure func(context.C
 		address := netip.MustParseAddrPort(sandbox.Addr())
 		r.client.Broker = new(transport.Way).To(transport.Address{Host: address.Addr().String(), Port: int(address.Port())})
 	}
-	res, err := measure(ctx)
+	if err := cmp.Or(r.loadBaseline(r.outline(plan)), r.checkPage()); err != nil {
+		return err
+	}
+	stopServing, err := r.metrics.serve(r.streams)
+	if err != nil {
+		return err
+	}
+	defer stopServing()
+
+	var res *result.Result
+	if r.findMax {
+		res, err = r.search(ctx, plan, planAt)
+	} else {
+		res, err = r.load(ctx, plan)
+	}
 	r.streams.Progress("")
 	if res == nil {
 		return err
@@ -142,22 +163,89 @@ func (r *runner) run(ctx context.Context, call *cli.Call, measure func(context.C
 	return cmp.Or(err, r.report(res))
 }
 
+// check refuses a plan that cannot go with the flags.
+func (r *runner) check(plan *load.Plan) error {
+	exchanges := plan.Settings.Publishers > 0 && plan.Settings.Subscribers > 0
+	switch {
+	case r.findMax && (plan.Count > 0 || r.shard.Of > 1 || !r.startAt.IsZero()):
+		return exit.Usage.Errorf("--find-max makes runs of its own, and cannot take --count, --shard or --start-at").WithHint("--duration sets the length of a step")
+	case r.findMax && plan.MeanRate() == 0:
+		return exit.Usage.Errorf("--find-max scales the rates of a scenario, and a group has none").WithHint("give it rate or stages")
+	case r.shard.Of > 1 && r.runID == "":
+		return exit.Usage.Errorf("--shard needs --run-id, so that the parts know each other's messages")
+	case r.shard.Of > 1 && r.embedded && exchanges:
+		return exit.Usage.Errorf("with --embedded, each shard would have a broker of its own").WithHint("start one with mqtk broker")
+	case r.shard.Of > 1 && r.startAt.IsZero() && exchanges:
+		r.streams.Warn("without --start-at, what one shard sends before another has subscribed counts as lost", "")
+	}
+	return plan.CheckIdentities()
+}
+
+// prepareClient makes the options that all clients start from.
+func (r *runner) prepareClient(call *cli.Call, plan *load.Plan) (err error) {
+	logins := plan.Logins()
+	r.connection.ExpectLogins(logins.Passwords, logins.Certificates)
+	r.client, err = r.connection.Options(call, r.streams, client.Forever)
+	if err != nil {
+		return err
+	}
+	r.client.Window = r.window
+	if !call.Has("id") && !call.Has("id-prefix") {
+		// Each client adds a suffix, and must stay within the 23 characters that every broker takes.
+		r.client.Connect.ClientID = r.client.Connect.ClientID[:14]
+	}
+	if plan.Mode == result.Sub { // with -i, bench pub and bench sub would otherwise use the same ids
+		r.client.Connect.ClientID += "s"
+	}
+	if logins.PasswordAlone && !r.client.Connect.HasUsername {
+		return connect.NeedV5(&r.client.Connect, "a password without a user name")
+	}
+	return nil
+}
+
+// settingsOf returns a plan's settings, with those that the flags add.
+func (r *runner) settingsOf(plan *load.Plan) result.Settings {
+	s := plan.Settings
+	s.Embedded = r.embedded
+	s.Persistent = s.Persistent || !r.client.Connect.Clean
+	s.Churn = r.churn
+	s.Reconnect = r.reconnect
+	return s
+}
+
+// outline is what is known of the result before the run.
+func (r *runner) outline(plan *load.Plan) *result.Result {
+	outline := &result.Result{Mode: plan.Mode, Settings: r.settingsOf(plan), Part: &result.Part{Shards: []int{r.shard.Index + 1}, Of: r.shard.Of}}
+	if r.findMax {
+		outline.Search = new(result.Search)
+	}
+	if plan.Mode == result.Scenario && r.shard.Of == 1 {
+		outline.Rate.Target = plan.MeanRate()
+	}
+	return outline
+}
+
 // pairedRun is the default run id of bench pub and bench sub, so that they find each other.
 const pairedRun = "default"
 
 func (r *runner) load(ctx context.Context, plan *load.Plan) (*result.Result, error) {
 	plan.RunID = cmp.Or(r.runID, connect.RandomID()[4:14])
-	plan.Shard = r.shard
-	plan.StartAt = r.startAt
-	plan.Drain = r.drain
 	if plan.Mode == result.Pub || plan.Mode == result.Sub {
 		plan.RunID = cmp.Or(r.runID, pairedRun)
 	}
-	plan.Settings.Embedded = r.embedded
-	plan.Settings.Persistent = plan.Settings.Persistent || !r.client.Connect.Clean
-	base := r.client
-	if plan.Mode == result.Sub { // with -i, bench pub and bench sub would otherwise use the same ids
-		base.Connect.ClientID += "s"
+	plan.Settings = r.settingsOf(plan)
+	plan.Shard = r.shard
+	plan.StartAt = r.startAt
+	plan.Drain = r.drain
+	plan.Churn = r.churn
+	if r.reconnect {
+		plan.Reconnect = r.client.Policy.Reconnect
 	}
-	return load.Run(ctx, plan, base, func(p load.Progress) { r.streams.Progress(progressLine(plan.Mode, p)) })
+	plan.Certificate = func(certFile, keyFile string) (*tls.Certificate, error) {
+		return r.connection.Certificate(ctx, r.streams, certFile, keyFile)
+	}
+	return load.Run(ctx, plan, r.client, func(p load.Progress) {
+		r.metrics.latest.Store(&p)
+		r.streams.Progress(progressLine(plan.Mode, p))
+	})
 }

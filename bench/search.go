@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"mqtk/bench/load"
 	"mqtk/bench/result"
 	"mqtk/internal/exit"
 )
@@ -35,9 +36,10 @@ func nextRate(good, bad float64) (rate float64, more bool) {
 }
 
 // searchGoal is what a step must meet. The rate is what is searched for, so it is no part of the goal.
-func searchGoal(given result.Thresholds, w *workload) result.Thresholds {
+func searchGoal(given result.Thresholds, s result.Settings) result.Thresholds {
 	given.MinRate = 0
-	measurable := w.subs > 0 || w.qos > 0
+	given.Baseline = nil
+	measurable := s.Subscribers > 0 || s.QoS > 0
 	if given == (result.Thresholds{}) && measurable {
 		return result.Thresholds{MaxP99: searchP99, MaxLoss: new(result.Loss)}
 	}
@@ -46,8 +48,9 @@ func searchGoal(given result.Thresholds, w *workload) result.Thresholds {
 
 // search is --find-max. Each step is a run of its own, with new connections.
 // The result is that of the best step, or of the last if none passed.
-func (r *runner) search(ctx context.Context, w *workload) (*result.Result, error) {
-	goal := searchGoal(r.thresholds, w)
+func (r *runner) search(ctx context.Context, first *load.Plan, planAt func(rate float64) *load.Plan) (*result.Result, error) {
+	goal := searchGoal(r.thresholds, first.Settings)
+	rate := cmp.Or(first.Settings.Rate, first.MeanRate())
 	givenRunID := r.runID
 	var (
 		search      result.Search
@@ -59,7 +62,10 @@ func (r *runner) search(ctx context.Context, w *workload) (*result.Result, error
 		if givenRunID != "" { // what is left over from one step must not count in the next
 			r.runID = givenRunID + "-" + strconv.Itoa(len(search.Steps)+1)
 		}
-		res, err := r.load(ctx, w.plan())
+		res, err := r.load(ctx, planAt(rate))
+		if res != nil && !res.Measured(result.LostField) {
+			return res, exit.Usage.Errorf("--find-max cannot judge a step whose messages are only counted").WithHint("put {stamp} in the payload, or use MQTT 5")
+		}
 
 		// A lost connection only fails the step. Any other error ends the search.
 		fatal := err != nil && exit.From(err).Code != exit.Lost
@@ -80,12 +86,12 @@ func (r *runner) search(ctx context.Context, w *workload) (*result.Result, error
 		step := judgeStep(res, err, goal)
 		search.Steps = append(search.Steps, step)
 		if step.Passed {
-			best, search.MaxRate = res, w.rate
+			best, search.MaxRate = res, rate
 		} else {
-			lowestFail = w.rate
+			lowestFail = rate
 		}
 		r.streams.Note(step.String())
-		w.rate, more = nextRate(search.MaxRate, lowestFail)
+		rate, more = nextRate(search.MaxRate, lowestFail)
 	}
 
 	if best == nil {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"mqtk/bench/credentials"
 	"mqtk/bench/load"
 	"mqtk/bench/result"
 	"mqtk/internal/cli"
@@ -29,7 +30,10 @@ type workload struct {
 	count                    int64
 	duration, warmup         time.Duration
 	shared, persistent       bool
-	findMax                  bool
+
+	// These are set by identify.
+	publishers, subscribers load.Identity
+	template                load.Template // of the topic
 }
 
 func newWorkload(mode result.Mode) *workload {
@@ -53,7 +57,7 @@ func (w *workload) flags(r *runner) []*cli.Flag {
 		{Name: "rate", Arg: "R", Set: cli.Rate(&w.rate), Help: "messages a second, of all publishers together; 0 is as fast as possible (0 with --count, otherwise 1000)"},
 		{Name: "warmup", Arg: "D", Set: cli.Duration(&w.warmup), Help: "first send for this long without counting"},
 		connect.Inflight(&r.window, "most messages unconfirmed at once, for each publisher"),
-		{Name: "find-max", Set: cli.Switch(&w.findMax), Help: "step the rate to the highest that meets the thresholds (no loss, and p99 within 100ms)"},
+		r.findMaxFlag("the rate"),
 	}
 	subscribing := []*cli.Flag{
 		{Name: "subs", Arg: "N", Set: cli.Number(&w.subs, 0, load.MaxStreams), Help: "subscribers (1)"},
@@ -73,7 +77,7 @@ func (w *workload) flags(r *runner) []*cli.Flag {
 		connect.QoS(&w.qos, "0, 1 or 2 (0)"),
 		{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&w.count, 1, load.MaxMessages), Help: countHelp},
 		{Name: "duration", Arg: "D", Set: cli.PositiveDuration(&w.duration), Help: durationHelp},
-		{Name: "topic", Short: "t", Arg: "TOPIC", Set: connect.TopicName(&w.topic), Help: "the topic, or with --topics what they start with (mqtk/bench/RUN)"},
+		{Name: "topic", Short: "t", Arg: "TOPIC", Set: connect.TopicName(&w.topic), Help: "the topic, or with --topics what they start with; it may have columns of --credentials, as in dev/{username} (mqtk/bench/RUN)"},
 		{Name: "persistent", Set: cli.Switch(&w.persistent), Help: "the same as -c"},
 	})
 }
@@ -93,13 +97,11 @@ func (w *workload) complete(call *cli.Call, r *runner) error {
 			WithHint(fmt.Sprintf("use --size %d or more", load.StampSize))
 	case w.mode == result.Pub && w.qos == 0 && (t.MaxP99 > 0 || t.MaxLoss != nil):
 		return exit.Usage.Errorf("with no subscriber and QoS 0, neither latency nor loss can be measured").WithHint("use -q 1, or bench pubsub")
-	case w.findMax && (w.count > 0 || r.shard.Of > 1 || !r.startAt.IsZero()):
-		return exit.Usage.Errorf("--find-max makes runs of its own, and cannot take --count, --shard or --start-at").WithHint("--duration sets the length of a step")
 	}
-	if !call.Has("rate") && w.count == 0 || w.findMax && w.rate == 0 {
+	if !call.Has("rate") && w.count == 0 || r.findMax && w.rate == 0 {
 		w.rate = defaultRate
 	}
-	if w.duration == 0 && w.findMax {
+	if w.duration == 0 && r.findMax {
 		w.duration = stepDuration
 	} else if w.duration == 0 && w.count == 0 {
 		w.duration = defaultDuration
@@ -107,27 +109,63 @@ func (w *workload) complete(call *cli.Call, r *runner) error {
 	return nil
 }
 
+// identify gives the publishers the first rows of --credentials, and the subscribers the next.
+// Only with that flag can the topic have fields.
+func (w *workload) identify(call *cli.Call, r *runner) error {
+	w.template = load.Literal(string(w.topic))
+	if len(w.topic) == 0 {
+		w.template = load.Ending("mqtk/bench/", load.RunField)
+	}
+	table, err := r.loadCredentials()
+	if table == nil || err != nil {
+		return err
+	}
+
+	w.publishers.Credentials, err = table.Take(0, w.pubs, "the publishers")
+	if err != nil {
+		return err
+	}
+	w.subscribers.Credentials, err = table.Take(w.pubs, w.subs, "the subscribers")
+	asBackEnd := w.pubs > 0 && call.Has("username") && table.Has(credentials.Username)
+	if err != nil && !asBackEnd {
+		return exit.From(err).WithHint("each client needs a row of its own; subscribers can also log in with -u and -P")
+	}
+
+	if len(w.topic) > 0 {
+		g := load.Group{Clients: max(1, w.pubs), Identity: w.publishers}
+		w.template, err = g.ParseTopic(string(w.topic), []load.Field{load.RunField, load.ClientField}, func(string) error { return nil })
+		if err != nil {
+			return exit.Usage.Errorf("bad -t: %w", err)
+		}
+	}
+	if w.template.PerClient() && w.pubs > load.MaxStreams/max(1, w.topics) {
+		return exit.Usage.Errorf("there are more than the limit of %d pairs of publisher and topic", load.MaxStreams)
+	}
+	return nil
+}
+
+func (w *workload) planAt(rate float64) *load.Plan {
+	w.rate = rate
+	return w.plan()
+}
+
 func (w *workload) plan() *load.Plan {
 	plan := &load.Plan{Mode: w.mode, Warmup: w.warmup, Count: w.count, Duration: w.duration, Settings: result.Settings{
 		Publishers: w.pubs, Subscribers: w.subs, Topics: w.topics, Size: w.size, QoS: w.qos, Rate: w.rate, Count: w.count,
 		Duration: w.duration.Seconds(), Warmup: w.warmup.Seconds(), Shared: w.shared, Persistent: w.persistent,
 	}}
-	topic := load.Literal(string(w.topic))
-	if len(w.topic) == 0 {
-		topic = load.Ending("mqtk/bench/", load.RunField)
-	}
-	filter := topic
+	topic, filter := w.template, w.template.AsFilter()
 	if w.topics != 1 {
-		filter = slices.Concat(topic, load.Literal("/#"))
+		filter = slices.Concat(filter, load.Literal("/#"))
 		topic = slices.Concat(topic, load.Ending("/", load.TopicField))
 	}
 	if w.subs > 0 {
 		plan.Groups = append(plan.Groups, load.Group{
-			Name: "subs", Clients: w.subs, QoS: w.qos, Persistent: w.persistent, Filters: []load.Template{filter}, Shared: w.shared,
+			Name: "subs", Clients: w.subs, QoS: w.qos, Persistent: w.persistent, Filters: []load.Template{filter}, Shared: w.shared, Identity: w.subscribers,
 		})
 	}
 	if w.pubs > 0 {
-		plan.Groups = append(plan.Groups, load.Group{Name: "pubs", Clients: w.pubs, QoS: w.qos, Persistent: w.persistent, Publish: &load.Publishing{
+		plan.Groups = append(plan.Groups, load.Group{Name: "pubs", Clients: w.pubs, QoS: w.qos, Persistent: w.persistent, Identity: w.publishers, Publish: &load.Publishing{
 			Topic: topic, Topics: w.topics, Payload: load.Payload{Size: w.size},
 			Stages: load.Steady(w.rate, w.duration, w.count), Count: w.count, Duration: w.duration,
 		}})

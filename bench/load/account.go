@@ -18,8 +18,8 @@ func (r *run) countDeliveries() (owed, expected int64, known bool) {
 		g := &r.plan.Groups[i]
 		for s := range g.Streams() {
 			copies := routes.copiesOf(g.topicOf(s, r.plan.RunID))
-			if p := r.publishers[i][s%g.Clients]; p != nil {
-				sent := p.streams[s/g.Clients].sent
+			if m := r.byGroup[i][s%g.Clients]; m != nil {
+				sent := m.publisher.streams[s/g.Clients].sent
 				owed += sent * copies.all
 				expected += sent * copies.here
 				continue

@@ -1,7 +1,6 @@
 package load
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,7 +9,7 @@ import (
 
 	"mqtk/internal/client"
 	"mqtk/internal/exit"
-	"mqtk/internal/packet"
+	"mqtk/internal/explain"
 )
 
 // connectAll returns once every client is connected and subscribed. The first
@@ -19,27 +18,92 @@ func (r *run) connectAll(ctx context.Context) error {
 	if len(r.members) == 0 {
 		return nil
 	}
+	start := r.clock.now()
 	if err := r.connect(ctx, r.members[0]); err != nil {
 		return err
 	}
-	return inParallel(len(r.members)-1, func(i int) error { return r.connect(ctx, r.members[i+1]) })
+	r.findUnstamped()
+
+	var firstErr atomic.Pointer[error]
+	connect := func(m *member, _ int64) {
+		if m.joined.Load() || r.stopped() {
+			return
+		}
+		if err := r.connect(ctx, m); err != nil {
+			firstErr.CompareAndSwap(nil, &err)
+			r.stopSending()
+		}
+	}
+	defer context.AfterFunc(ctx, r.stopSending)()
+	var groups sync.WaitGroup
+	for i, g := range r.plan.Groups {
+		if g.ConnectRate > 0 {
+			groups.Go(func() { r.openAtRate(connectPhase(start, g.ConnectRate, g.Clients), r.byGroup[i], connect) })
+		}
+	}
+	_ = inParallel(len(r.members), func(i int) error {
+		if m := r.members[i]; m.group.ConnectRate == 0 {
+			connect(m, 0)
+		}
+		return nil
+	})
+	groups.Wait()
+	if err := firstErr.Load(); err != nil {
+		return *err
+	}
+	return context.Cause(ctx)
+}
+
+func connectPhase(start int64, rate float64, clients int) *phase {
+	ph := &phase{start: start, schedule: newSchedule(Steady(rate, 0, int64(clients)), int64(clients))}
+	ph.end = start + ph.schedule.length.Microseconds()
+	return ph
+}
+
+// openAtRate starts each attempt when it is due, however long those before it take.
+func (r *run) openAtRate(ph *phase, members []*member, attempt func(m *member, due int64)) {
+	var attempts sync.WaitGroup
+	r.pacer.pace(ph, func(from, to int64) {
+		for n := from; n < to; n++ {
+			if m := members[n]; m != nil {
+				attempts.Go(func() { attempt(m, ph.dueAt(n)) })
+			}
+		}
+	})
+	attempts.Wait()
+}
+
+// blame names the client in its error, if the user has said who the clients are.
+func (r *run) blame(m *member, err error) error {
+	_, unreachable := errors.AsType[*client.UnreachableError](err)
+	if err == nil || !m.group.hasIdentity() || unreachable && m.certificate == nil || exit.BySignal(err) {
+		return err
+	}
+	failure := explain.Failure(err)
+	who := m.group.placeOf(m.number)
+	if username := m.group.usernameOf(m.number, r.plan.RunID); username != "" {
+		who += " (user " + username + ")"
+	}
+	failure.Err = fmt.Errorf("%s: %w", who, failure.Err)
+	if failure.Code == exit.Rejected && m.group.Credentials != nil {
+		failure.Hint = "check that row; mqtk bench conn with the same file names all rows that the broker refuses"
+	}
+	return failure
 }
 
 func (r *run) connect(ctx context.Context, m *member) (err error) {
-	m.opts.Connect.Version = cmp.Or(packet.Version(r.version.Load()), m.opts.Connect.Version)
-	m.client, err = client.Connect(ctx, m.opts)
-	_, refused := errors.AsType[*client.RejectedError](err)
-	m.mayHaveSession = !refused && (err == nil || r.connected.Load() > 0)
+	defer func() { err = r.blame(m, err) }()
+	m.client, err = client.Connect(ctx, r.optionsOf(m))
+	_, m.refused = errors.AsType[*client.RejectedError](err)
+	m.mayHaveSession = !m.refused && (err == nil || r.connected.Load() > 0)
 	if err != nil {
 		return err
 	}
 	r.version.Store(uint32(m.client.Connection().Limits.Version))
 	r.connected.Add(1)
-	if m.publisher != nil {
-		m.publisher.client = m.client
-	}
+	m.joined.Store(true)
 
-	ctx, cancel := context.WithTimeoutCause(ctx, m.opts.Timeout, exit.Lost.Errorf("the broker sent no SUBACK within %v", m.opts.Timeout))
+	ctx, cancel := context.WithTimeoutCause(ctx, r.base.Timeout, exit.Lost.Errorf("the broker sent no SUBACK within %v", r.base.Timeout))
 	defer cancel()
 	if err := m.client.Flush(ctx); err != nil {
 		return err
@@ -50,38 +114,6 @@ func (r *run) connect(ctx context.Context, m *member) (err error) {
 		}
 	}
 	return nil
-}
-
-// closeAll closes the chosen clients in parallel, since each takes its time with a broker that hangs.
-func (r *run) closeAll(which func(*member) bool) {
-	var closing sync.WaitGroup
-	slots := make(chan struct{}, 16*maxParallel)
-	for _, m := range r.members {
-		if m.client != nil && !m.finished && which(m) {
-			m.finished = true
-			slots <- struct{}{}
-			closing.Go(func() {
-				_ = m.client.Close() // countDrops has recorded the failures that matter
-				<-slots
-			})
-		}
-	}
-	closing.Wait()
-}
-
-// disconnectAll disconnects every client, and removes the sessions that they made.
-func (r *run) disconnectAll(ctx context.Context) {
-	r.countDrops()
-	r.closeAll(func(*member) bool { return true })
-	err := inParallel(len(r.members), func(i int) error {
-		if m := r.members[i]; m.mayHaveSession && !m.opts.Connect.Clean {
-			return client.Discard(context.WithoutCancel(ctx), m.opts)
-		}
-		return nil
-	})
-	if err != nil {
-		r.warn(fmt.Sprintf("could not remove the sessions of the client ids that start with %s: %v", r.base.Connect.ClientID, err))
-	}
 }
 
 // inParallel calls do for each number below n, and starts no more after an error.

@@ -44,8 +44,8 @@ func (r *run) countDrops() {
 // firstLoss returns why a client has ended, if one has.
 func (r *run) firstLoss() error {
 	for _, m := range r.members {
-		if m.hasEnded() {
-			return m.client.Close()
+		if m.hasEnded() && !m.finished {
+			return r.blame(m, m.client.Close())
 		}
 	}
 	return nil

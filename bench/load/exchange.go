@@ -18,6 +18,7 @@ func (r *run) exchange(ctx context.Context) error {
 	epoch := start + r.plan.Warmup.Microseconds()
 	r.meter.start(epoch)
 	s := r.startSending(start)
+	churning := r.startChurn(epoch)
 	err = r.waitUntil(ctx, "warming up", func() bool { return r.clock.now() >= epoch || s.failure() != nil })
 
 	usage := r.startCPUUsage()
@@ -25,11 +26,18 @@ func (r *run) exchange(ctx context.Context) error {
 		err = r.awaitSending(ctx, s)
 	}
 	r.stopSending()
+	churning.Wait()
 	usage.stop()
 
 	err = cmp.Or(err, s.failure())
 	if err == nil {
+		err = r.awaitComebacks(ctx)
+	}
+	if err == nil {
 		err = r.drain(ctx, s, r.plan.Drain)
+	}
+	if err == nil { // the broker may have dropped some during the drain
+		err = r.awaitComebacks(ctx)
 	}
 	if err != nil {
 		// Wait one more moment, so that a message on its way is not called lost.

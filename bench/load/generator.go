@@ -39,7 +39,7 @@ func (r *run) judgeGenerator() {
 	overslept := time.Duration(r.pacer.overslept.Load()) * time.Microsecond
 	behind := res.FellBehind()
 	saturated := r.busyFor > minCPUSample && g.CPUPercent > 85*float64(runtime.GOMAXPROCS(0))
-	heldBack := r.waited > r.busyFor*time.Duration(publishers)/4
+	heldBack := r.waited > r.busyFor*time.Duration(publishers)/4 || len(res.Events) > 0
 	starved := overslept > r.busyFor/100
 	flooded := publishers > 0 && res.Rate.Target == 0 && r.busyFor > minCPUSample
 	g.KeptUp = !behind && !starved && res.Error == ""

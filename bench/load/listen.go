@@ -20,6 +20,7 @@ func (r *run) listen(ctx context.Context) error {
 	plan := r.plan
 	start := time.Now()
 	usage := r.startCPUUsage()
+	churning := r.startChurn(r.clock.now())
 	over := func() bool { return plan.Duration > 0 && time.Since(start) >= plan.Duration }
 	err := r.waitUntil(ctx, "waiting for messages", func() bool { return over() || r.meter.counts().Received > 0 })
 	if r.meter.counts().Received > 0 { // the wait is no part of the load
@@ -33,6 +34,11 @@ func (r *run) listen(ctx context.Context) error {
 		})
 	}
 	usage.stop()
+	r.stopSending()
+	churning.Wait()
+	if err == nil {
+		err = r.awaitComebacks(ctx)
+	}
 	if exit.BySignal(err) && plan.Count == 0 {
 		return nil
 	}

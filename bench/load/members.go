@@ -1,33 +1,38 @@
 package load
 
 import (
+	"crypto/tls"
 	"fmt"
-	"math"
+	"sync/atomic"
 
+	"mqtk/bench/credentials"
 	"mqtk/internal/client"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
-	"mqtk/internal/packet"
-	"mqtk/internal/state"
 )
 
 const (
 	// maxParallel is how many clients connect or leave together; more would overflow a listen queue.
 	maxParallel = 64
-	// sessionExpiry, in seconds, makes a session go away even if the process is killed.
-	sessionExpiry = 3600
 	// spareDescriptors are for the standard streams, look-ups and the report.
 	spareDescriptors = 24
 )
 
 // member is one client of the run.
 type member struct {
-	opts      client.Options
-	publisher *publisher // may be nil
+	group       *Group
+	groupIndex  int
+	number      int              // within its group
+	publisher   *publisher       // may be nil
+	subscriber  *subscriber      // may be nil
+	certificate *tls.Certificate // may be nil
 
-	mayHaveSession bool // the broker may have accepted its CONNECT
-	finished       bool // closed, or counted as dropped
 	client         *client.Client
+	joined         atomic.Bool // client is set, and any goroutine may read it
+	mayHaveSession bool        // the broker may have accepted its CONNECT
+	refused        bool        // it has answered that with a refusal
+	finished       bool        // closed, or counted as dropped
+	presence       presence    // under the meter's lock
 }
 
 // checkDescriptors fails before the run if a connection would otherwise fail in the middle of it.
@@ -43,51 +48,49 @@ func (r *run) checkDescriptors(clients int) error {
 	return nil
 }
 
-func (r *run) optionsFor(group, number int) client.Options {
-	o, g := r.base, &r.plan.Groups[group]
-	// A letter names the group. After z the letters start again, with higher numbers.
-	o.Connect.ClientID = fmt.Sprintf("%s%c%d", o.Connect.ClientID, 'a'+group%26, group/26*MaxStreams+number)
-	o.Policy.Reconnect = 0
-	o.Policy.Quota = 0 // a refusal is a result
-	if g.Persistent || !o.Connect.Clean {
-		expiry := o.Connect.Props.Number(packet.SessionExpiry, packet.NeverExpires)
-		if expiry == packet.NeverExpires {
-			expiry = sessionExpiry
-		}
-		o.Connect.Clean = false
-		o.Connect.Props = o.Connect.Props.Without(packet.SessionExpiry).WithNumber(packet.SessionExpiry, expiry)
-	}
-	return o
-}
-
 // createMembers makes this shard's clients, without connecting them.
-func (r *run) createMembers() {
+func (r *run) createMembers() error {
 	firstStream := 0
 	for i := range r.plan.Groups {
 		g := &r.plan.Groups[i]
-		publishers := make([]*publisher, g.Clients)
+		members := make([]*member, g.Clients)
 		shared := new(audience)
 		for number := r.plan.Shard.Index; number < g.Clients; number += r.plan.Shard.Of {
-			m := &member{opts: r.optionsFor(i, number)}
+			m := &member{group: g, groupIndex: i, number: number}
 			if len(g.Filters) > 0 {
-				r.subscribe(m, g, number, shared)
+				m.subscriber = r.newSubscriber(g, number, shared)
 			}
 			if g.Publish != nil {
-				m.publisher = r.newPublisher(g, number, firstStream)
-				m.opts.Confirmed = r.confirmed
-				publishers[number] = m.publisher
+				m.publisher = r.newPublisher(m, firstStream)
 			}
+			if err := r.loadCertificate(m); err != nil {
+				return err
+			}
+			members[number] = m
 			r.members = append(r.members, m)
 		}
-		r.publishers = append(r.publishers, publishers)
+		r.byGroup = append(r.byGroup, members)
 		firstStream += g.Streams()
 	}
+	return nil
+}
+
+func (r *run) loadCertificate(m *member) (err error) {
+	rows := m.group.Credentials
+	if certFile := rows.File(m.number, credentials.Cert); certFile != "" {
+		m.certificate, err = r.plan.Certificate(certFile, rows.File(m.number, credentials.Key))
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", rows.Place(m.number), err)
+	}
+	return nil
 }
 
 // newPublisher gives a client its streams. firstStream is the id of its group's first one.
-func (r *run) newPublisher(g *Group, number, firstStream int) *publisher {
-	p := &publisher{run: r, group: g, number: number, wake: make(chan struct{}, 1)}
-	for s := number; s < g.Streams(); s += g.Clients {
+func (r *run) newPublisher(m *member, firstStream int) *publisher {
+	g := m.group
+	p := &publisher{member: m, run: r}
+	for s := m.number; s < g.Streams(); s += g.Clients {
 		p.streams = append(p.streams, stream{
 			id:    int64(firstStream + s),
 			topic: []byte(g.topicOf(s, r.plan.RunID)),
@@ -97,24 +100,15 @@ func (r *run) newPublisher(g *Group, number, firstStream int) *publisher {
 	return p
 }
 
-// subscribe makes a member a subscriber. shared is the audience of its group, if that shares.
-func (r *run) subscribe(m *member, g *Group, number int, shared *audience) {
-	s := &subscriber{run: r, audience: new(audience)}
-	prefix := ""
-	if g.Shared {
-		s.audience = shared
-		prefix = "$share/" + r.plan.RunID + "-" + g.Name + "/"
+// newSubscriber is given the audience of its group, for the case that the group shares.
+func (r *run) newSubscriber(g *Group, number int, shared *audience) *subscriber {
+	s := &subscriber{run: r, audience: shared}
+	if !g.Shared {
+		s.audience = new(audience)
 	}
 	firstOfGroup := number == r.plan.Shard.Index
 	if !g.Shared || firstOfGroup {
 		r.audiences = append(r.audiences, ownAudience{s.audience, g.Shared})
 	}
-
-	for _, template := range g.Filters {
-		filter := prefix + template.Text(Values{Run: r.plan.RunID, Group: g.Name, Client: number})
-		wanted := state.Subscription{Subscription: packet.Subscription{Filter: filter, QoS: g.QoS}}
-		m.opts.Subscriptions.Wanted = append(m.opts.Subscriptions.Wanted, wanted)
-	}
-	m.opts.Connect.Props = m.opts.Connect.Props.Without(packet.ReceiveMaximum).WithNumber(packet.ReceiveMaximum, math.MaxUint16)
-	m.opts.Handler = s
+	return s
 }

@@ -27,18 +27,21 @@ type meter struct {
 
 	mu sync.Mutex
 	Counts
-	epoch                          int64 // the start of the series; 0 until it is known
-	lastSent, lastAck, lastArrival int64
-	maxLag                         int64
-	fromFuture                     int64 // messages that arrived before they were due
-	latency, ack, recent           result.Histogram
-	series                         []result.Second // the last entry is still open, and recent holds its latencies
+	epoch                 int64 // the start of the series; 0 until it is known
+	lastSent, lastArrival int64
+	maxLag                int64
+	fromFuture            int64 // messages that arrived before they were due
+	latency, ack, recent  result.Histogram
+	latencySum, ackSum    float64         // in microseconds
+	series                []result.Second // the last entry is still open, and recent holds its latencies
+	outages
 }
 
 func newMeter(acksInSeries bool) *meter {
 	return &meter{
 		acksInSeries: acksInSeries,
 		latency:      result.NewHistogram(result.RunDigits), ack: result.NewHistogram(result.RunDigits), recent: result.NewHistogram(result.SecondDigits),
+		outages: outages{reconnect: result.NewHistogram(result.RunDigits)},
 	}
 }
 
@@ -77,15 +80,40 @@ func (m *meter) addSent(n, due, now int64) {
 	m.currentSecond(now).Sent += n
 }
 
-func (m *meter) addAck(due, now int64) {
+// addAcks takes the times at which the messages were due. That of a warm-up's is 0.
+func (m *meter) addAcks(dues []int64, now int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.Acked++
-	m.lastAck = max(m.lastAck, now)
-	m.currentSecond(now).Acked++
-	m.ack.Record(now-due, 1)
-	if m.acksInSeries {
-		m.recent.Record(now-due, 1)
+	for len(dues) > 0 {
+		due, n := dues[0], int64(1)
+		for n < int64(len(dues)) && dues[n] == due {
+			n++
+		}
+		dues = dues[n:]
+		if due == 0 {
+			continue
+		}
+		m.Acked += n
+		m.currentSecond(now).Acked += n
+		m.ack.Record(now-due, n)
+		m.ackSum += float64((now - due) * n)
+		m.noteBacklog(due, now)
+		if m.acksInSeries {
+			m.recent.Record(now-due, n)
+		}
+	}
+}
+
+// noteBacklog takes a message that was delivered or acknowledged. It is of the backlog of each
+// outage that had not ended when it was due. The caller holds the lock.
+func (m *meter) noteBacklog(due, now int64) {
+	if due > m.allBack {
+		return
+	}
+	for _, o := range m.events {
+		if now > o.at && (o.away > 0 || due <= o.back) {
+			o.drained = max(o.drained, now)
+		}
 	}
 }
 
@@ -94,6 +122,7 @@ type arrivals struct {
 	at                    int64
 	fresh                 []sameDue
 	duplicated, reordered int64
+	unstamped             int64 // of which nothing is known but that they came
 }
 
 // sameDue is n deliveries whose messages were due at one moment.
@@ -112,12 +141,19 @@ func (m *meter) addArrivals(a *arrivals) {
 	defer m.mu.Unlock()
 	m.Duplicated += a.duplicated
 	m.Reordered += a.reordered
+	if a.unstamped > 0 {
+		m.Received += a.unstamped
+		m.lastArrival = max(m.lastArrival, a.at)
+		m.currentSecond(a.at).Received += a.unstamped
+	}
 	for _, same := range a.fresh {
 		m.Received += same.n
 		m.lastArrival = max(m.lastArrival, a.at)
 		m.currentSecond(a.at).Received += same.n
 		m.latency.Record(a.at-same.due, same.n)
 		m.recent.Record(a.at-same.due, same.n)
+		m.latencySum += float64(max(0, a.at-same.due) * same.n)
+		m.noteBacklog(same.due, a.at)
 		if a.at < same.due {
 			m.fromFuture += same.n
 		}
@@ -131,12 +167,17 @@ type Progress struct {
 	Connected int64
 	Counts
 	Last result.Second // the latest second that is over
+	// Away counts the clients that are regaining their connections.
+	Away int
+
+	run *run
 }
 
 func (m *meter) progress(now int64) (p Progress) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	p.Counts = m.Counts
+	p.Away = m.away
 	if m.epoch > 0 && now > m.epoch {
 		p.Elapsed = time.Duration(now-m.epoch) * time.Microsecond
 		m.currentSecond(now)
@@ -168,6 +209,7 @@ func (m *meter) fill(r *result.Result) {
 	r.Reordered = m.Reordered
 	r.Latency, r.Histograms.Latency = m.latency.Summary()
 	r.AckLatency, r.Histograms.AckLatency = m.ack.Summary()
+	m.fillOutages(r)
 	r.Series = m.series
 	r.Generator.MaxLag = float64(m.maxLag) / 1000
 

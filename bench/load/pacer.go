@@ -71,17 +71,20 @@ func (p *pacer) pace(ph *phase, onDue func(from, to int64)) {
 }
 
 // wakePublishers wakes each publisher of a group when it has a message due.
-// A publisher is nil if it belongs to another shard.
-func (p *pacer) wakePublishers(ph *phase, publishers []*publisher) {
-	clients := int64(len(publishers))
-	p.pace(ph, func(from, to int64) {
+// A member is nil if it belongs to another shard.
+func (p *pacer) wakePublishers(ph *phase, members []*member) {
+	clients := int64(len(members))
+	wake := func(from, to int64) {
 		for n := from; n < min(to, from+clients); n++ {
-			if owner := publishers[n%clients]; owner != nil {
-				select {
-				case owner.wake <- struct{}{}:
-				default:
-				}
+			if owner := members[n%clients]; owner != nil {
+				owner.publisher.wake()
 			}
 		}
-	})
+	}
+	if ph.schedule != nil {
+		p.pace(ph, wake)
+	}
+	if ph.schedule == nil || ph.measured { // a flood starts, or those finish that have no message left
+		wake(0, clients)
+	}
 }

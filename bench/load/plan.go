@@ -2,10 +2,12 @@
 package load
 
 import (
+	"crypto/tls"
 	"math"
 	"time"
 
 	"mqtk/bench/result"
+	"mqtk/internal/packet"
 )
 
 // MaxStreams is how many pairs of publisher and topic a run can tell apart.
@@ -13,6 +15,9 @@ const MaxStreams = 1 << 20
 
 // MaxMessages is the highest sequence number that a stamp holds.
 const MaxMessages int64 = 1<<36 - 1
+
+// LongestRunID is in bytes.
+const LongestRunID = 100
 
 // Plan is a whole run. The plans of a run's shards differ only in Shard.
 type Plan struct {
@@ -29,6 +34,12 @@ type Plan struct {
 	// may be 0. In mode Conn, Duration is how long the connections are held.
 	Count    int64
 	Duration time.Duration
+	// Churn is how many connections are dropped and regained each second, of all groups together.
+	Churn float64
+	// Reconnect is how long a client tries to regain a connection that the broker has dropped.
+	Reconnect time.Duration
+	// Certificate reads the files that a row of credentials names.
+	Certificate func(certFile, keyFile string) (*tls.Certificate, error)
 }
 
 // Shard says which clients of each group this process runs: number Index, and every Of after it.
@@ -46,14 +57,48 @@ type Group struct {
 	Filters    []Template
 	// Shared has the group's clients share each message, where otherwise each gets it.
 	Shared bool
+
+	Identity
+	Will      *Will
+	KeepAlive *uint16 // in seconds
+	// ConnectRate is how many clients connect each second; 0 is as fast as possible.
+	ConnectRate float64
+	// Churn is how many of its connections are dropped and regained each second.
+	Churn float64
+	// Storms are the times, from the end of the warm-up, at which all of its connections are dropped.
+	Storms []time.Duration
+}
+
+// Will is what the broker publishes for a client that drops.
+type Will struct {
+	Topic, Payload Template
+	QoS            byte
+	Retain         bool
+}
+
+// Payload describes the messages' bytes: a template, or if Template is nil, a stamp that is padded to Size.
+type Payload struct {
+	Template Template
+	Size     int
+	// Encode, if set, appends the payload of m in another format, which Encoding names. Several goroutines call it.
+	Encode   func(dst []byte, m *packet.Message) ([]byte, error)
+	Encoding string
+	// HidesStamp means that a subscriber cannot find a stamp in what Encode makes.
+	HidesStamp bool
+}
+
+// carriesStamp is false if the stamp must travel beside the payload.
+func (p *Payload) carriesStamp() bool {
+	return p.Template == nil || p.Template.Has(StampField) && !p.HidesStamp
 }
 
 // Publishing is what the clients of a group send, all together.
 type Publishing struct {
 	Topic Template
-	// Topics is how many values {topic} takes: for each client if the topic has {client}, and otherwise for all together.
+	// Topics is how many values {topic} takes: for each client if each has its own topic, and otherwise for all together.
 	Topics  int
 	Payload Payload
+	Retain  bool
 	// Stages pace the messages. Without any, they go as fast as the broker takes them.
 	Stages []Stage
 	// Count ends the sending, if not 0, and so does Duration where there are no stages.
@@ -73,7 +118,7 @@ func (g *Group) Streams() int {
 	switch {
 	case g.Publish == nil:
 		return 0
-	case g.Publish.Topic.Has(ClientField):
+	case g.Publish.Topic.PerClient():
 		return g.Clients * g.Publish.Topics
 	}
 	return max(g.Clients, g.Publish.Topics)
@@ -81,11 +126,13 @@ func (g *Group) Streams() int {
 
 // topicOf is the topic of a stream of the group, which belongs to client stream%Clients.
 func (g *Group) topicOf(stream int, run string) string {
-	return g.Publish.Topic.Text(Values{Run: run, Group: g.Name, Client: stream % g.Clients, Topic: g.topicIndex(stream)})
+	v := g.ValuesOf(stream%g.Clients, run)
+	v.Topic = g.topicIndex(stream)
+	return g.Publish.Topic.Text(v)
 }
 
 func (g *Group) topicIndex(stream int) int {
-	if g.Publish.Topic.Has(ClientField) {
+	if g.Publish.Topic.PerClient() {
 		return stream / g.Clients
 	}
 	return stream % g.Publish.Topics

@@ -6,8 +6,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mqtk/internal/client"
+	"mqtk/internal/exit"
 	"mqtk/internal/packet"
+	"mqtk/internal/state"
 )
 
 // stream is one publisher's messages to one topic.
@@ -16,31 +17,79 @@ type stream struct {
 	topic []byte
 	index int   // the value of {topic}
 	sent  int64 // which is also the next sequence number
+	used  bool  // by any message, the warm-up's included
 }
 
-// publisher is the sending side of one client. Its goroutine owns it until the sending is over.
+// publisher is the sending side of one client. It has a goroutine only while a message
+// is due, so that ten thousand slow ones need no stacks. That goroutine owns it.
 type publisher struct {
+	*member
 	run      *run
-	group    *Group
-	number   int
-	client   *client.Client
+	sending  *sending
 	streams  []stream
-	wake     chan struct{} // from the pacer
-	batchDue atomic.Int64  // when the batch that it is sending was due; 0 between batches
+	wakes    atomic.Int64 // since its goroutine began; 0 while it has none
+	batchDue atomic.Int64 // when the batch that it is sending was due; 0 between batches
+
+	phases []*phase // those that are not over
+	next   int64    // the number of its next message in the first of them
 
 	message packet.Message
 	values  Values
+	plain   []byte // the payload before it is encoded
 }
 
 // batchSize is how many messages a publisher sends before it checks whether its time is over.
 const batchSize = 256
 
-func (p *publisher) prepare() {
+func (p *publisher) prepare(s *sending, phases []*phase) {
+	p.sending = s
+	p.phases = phases
+	p.values = p.group.ValuesOf(p.number, p.run.plan.RunID)
 	p.message.QoS = p.group.QoS
-	p.values = Values{Run: p.run.plan.RunID, Group: p.group.Name, Client: p.number}
-	if payload := &p.group.Publish.Payload; payload.Template == nil {
+	p.message.Retain = p.group.Publish.Retain
+	switch payload := &p.group.Publish.Payload; {
+	case payload.Template == nil:
 		p.message.Payload = bytes.Repeat([]byte{'.'}, payload.Size)
+	case !payload.carriesStamp() && !p.run.lacksStamp(p.group):
+		p.message.Props = p.message.Props.With(packet.Property{ID: packet.UserProperty, Key: []byte(stampProperty), Value: make([]byte, StampSize)})
 	}
+}
+
+func (p *publisher) wake() {
+	if p.wakes.Add(1) == 1 {
+		go p.work()
+	}
+}
+
+// work sends until nothing is due. After its last message it leaves wakes above 0, and so never runs again.
+func (p *publisher) work() {
+	for {
+		wakes := p.wakes.Load()
+		err := p.sendDue()
+		if err != nil || len(p.phases) == 0 {
+			p.sending.finish(p, err)
+			return
+		}
+		if p.wakes.CompareAndSwap(wakes, 0) {
+			return
+		}
+	}
+}
+
+func (p *publisher) sendDue() error {
+	for len(p.phases) > 0 {
+		ph := p.phases[0]
+		send := p.flood
+		if ph.schedule != nil {
+			send = p.followSchedule
+		}
+		if over, err := send(ph); err != nil || !over {
+			return err
+		}
+		p.phases = p.phases[1:]
+		p.next = 0
+	}
+	return nil
 }
 
 func (p *publisher) send(ph *phase, n, due int64) error {
@@ -50,17 +99,42 @@ func (p *publisher) send(ph *phase, n, due int64) error {
 	}
 	p.message.Topic = s.topic
 	p.values.stamp = stamp{ph.mark, s.id, s.sent, due}
-	if template := p.group.Publish.Payload.Template; template == nil {
-		p.values.stamp.put(p.message.Payload)
-	} else {
-		p.values.Topic = s.index
-		p.message.Payload = template.append(p.message.Payload[:0], &p.values)
+	p.values.Topic = s.index
+	if err := p.compose(); err != nil {
+		return err
 	}
-	err := p.client.Publish(&p.message)
+
+	var origin state.Origin
+	if ph.measured {
+		origin.Tag = due
+	}
+	err := p.client.PublishWith(&p.message, origin)
+	s.used = s.used || err == nil
 	if err == nil && ph.measured {
 		s.sent++
 	}
 	return err
+}
+
+// compose makes the message out of the values.
+func (p *publisher) compose() (err error) {
+	m := &p.message
+	if len(m.Props) > 0 {
+		p.values.stamp.put(m.Props[len(m.Props)-StampSize:])
+	}
+	switch payload := &p.group.Publish.Payload; {
+	case payload.Template == nil:
+		p.values.stamp.put(m.Payload)
+	case payload.Encode == nil:
+		m.Payload = payload.Template.append(m.Payload[:0], &p.values)
+	default:
+		p.plain = payload.Template.append(p.plain[:0], &p.values)
+		m.Payload, err = payload.Encode(m.Payload[:0], &packet.Message{Topic: m.Topic, Payload: p.plain})
+		if err != nil {
+			return exit.Usage.Errorf("a payload of group %s cannot be encoded: %w", p.group.Name, err)
+		}
+	}
+	return nil
 }
 
 // sendBatch sends the publisher's messages number from to to-1, and counts them.
@@ -105,35 +179,31 @@ func (p *publisher) endBatch(ph *phase) error {
 	return p.client.Send()
 }
 
-// followSchedule sends each message when it is due, or as soon as it can after that.
-func (p *publisher) followSchedule(ph *phase) error {
+// followSchedule sends the messages that are due, and reports whether the phase is over.
+func (p *publisher) followSchedule(ph *phase) (over bool, err error) {
 	clients := p.group.Clients
 	due := func(n int64) int64 { return ph.dueAt(n*int64(clients) + int64(p.number)) }
 	total := shareOf(ph.schedule.total, p.number, clients)
-	for n := int64(0); n < total && !p.run.stopped(); {
+	for p.next < total && !p.run.stopped() {
 		now := p.run.clock.now()
 		if !ph.measured && now > ph.end {
 			break // a warm-up that is behind must not eat into the run
 		}
 		dueInGroup := ph.schedule.dueBy(time.Duration(now-ph.start+1) * time.Microsecond)
-		ready := min(shareOf(dueInGroup, p.number, clients), n+batchSize)
-		if ready <= n {
-			select {
-			case <-p.wake:
-			case <-p.run.stop:
-			}
-			continue
+		ready := min(shareOf(dueInGroup, p.number, clients), p.next+batchSize)
+		if ready <= p.next {
+			return false, nil
 		}
-		if err := p.sendBatch(ph, n, ready, due); err != nil {
-			return err
+		if err := p.sendBatch(ph, p.next, ready, due); err != nil {
+			return false, err
 		}
-		n = ready
+		p.next = ready
 	}
-	return nil
+	return true, nil
 }
 
 // flood sends as fast as the broker takes. A message is due when it is made.
-func (p *publisher) flood(ph *phase) error {
+func (p *publisher) flood(ph *phase) (over bool, err error) {
 	var now int64
 	due := func(n int64) int64 {
 		// Reading the clock costs as much as a QoS 0 message, and those seldom wait.
@@ -153,29 +223,10 @@ func (p *publisher) flood(ph *phase) error {
 			to = min(to, total)
 		}
 		if err := p.sendBatch(ph, n, to, due); err != nil {
-			return err
+			return false, err
 		}
 	}
-	return nil
+	return true, nil
 }
 
-func (p *publisher) publish(phases []*phase) error {
-	p.prepare()
-	for _, ph := range phases {
-		send := p.flood
-		if ph.schedule != nil {
-			send = p.followSchedule
-		}
-		if err := send(ph); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// confirmed times the acknowledgement of a measured message.
-func (r *run) confirmed(m *packet.Message, at time.Time) {
-	if stamp, measured := r.mark.find(m.Payload); measured {
-		r.meter.addAck(stamp.due, r.clock.at(at))
-	}
-}
+func (r *run) confirmed(dues []int64, at time.Time) { r.meter.addAcks(dues, r.clock.at(at)) }

@@ -28,7 +28,7 @@ func newRoutes(plan *Plan) routes {
 	audience := 0
 	add := func(g *Group, client int, c copies) {
 		for _, template := range g.Filters {
-			filter := template.Text(Values{Run: plan.RunID, Group: g.Name, Client: client})
+			filter := template.Text(g.ValuesOf(client, plan.RunID))
 			fixed := filter + "/"
 			if wild := strings.IndexAny(filter, "+#"); wild >= 0 {
 				fixed = filter[:wild]
@@ -68,7 +68,7 @@ func oneIf(yes bool) int64 {
 
 func (g *Group) hasOwnFilters() bool {
 	for _, template := range g.Filters {
-		if template.Has(ClientField) {
+		if template.PerClient() {
 			return true
 		}
 	}

@@ -29,15 +29,17 @@ type run struct {
 	// warmArrivals counts the warm-up's deliveries, behind which measured messages may be queued.
 	warmArrivals atomic.Int64
 
-	members    []*member
-	publishers [][]*publisher // by group and client number
-	audiences  []ownAudience
-	measured   []*phase // by group; nil for a group that does not publish
+	members   []*member
+	byGroup   [][]*member // by group and client number; nil for those of other shards
+	audiences []ownAudience
+	measured  []*phase // by group; nil for a group that does not publish
 
 	stop      chan struct{} // ends the sending
 	stopOnce  sync.Once
 	version   atomic.Uint32 // the packet.Version that the broker accepted
 	connected atomic.Int64
+	turns     chan struct{}            // see [client.Policy.Turns]
+	unstamped atomic.Pointer[topicSet] // nil unless some messages can only be counted
 
 	lastConfirmed int64         // when the broker had confirmed everything
 	busyFor       time.Duration // how long the load lasted
@@ -65,6 +67,7 @@ func newRun(plan *Plan, base client.Options, watch func(Progress)) *run {
 		mark:     markOf(plan.RunID),
 		warmMark: markOf(plan.RunID + " warm-up"),
 		stop:     make(chan struct{}),
+		turns:    make(chan struct{}, maxHandshakes),
 		result: result.Result{
 			Mode:     plan.Mode,
 			Broker:   base.Broker.String(),
@@ -86,7 +89,10 @@ func (r *run) execute(ctx context.Context) (*result.Result, error) {
 	if err := r.checkDescriptors(clients); err != nil {
 		return nil, err
 	}
-	r.createMembers()
+	if err := r.createMembers(); err != nil {
+		return nil, err
+	}
+	r.showProgress("connecting")
 
 	began, err := r.applyLoad(ctx)
 	_ = r.showProgressDuring("leaving", func() error {
@@ -134,8 +140,10 @@ func (r *run) finish(err error) (*result.Result, error) {
 	}
 	r.fillExpected(cutShort)
 	r.fillTimes(cutShort)
+	r.fillUnmeasured()
 	res.Derive()
 	r.judgeGenerator()
+	r.explainReconnects()
 	r.explainSilence()
 	if r.meter.fromFuture > 0 {
 		r.warn(fmt.Sprintf("%s arrived before they were due, so the clocks of the machines differ, and every latency is off by that",

@@ -20,7 +20,7 @@ const catchUpTime = time.Second
 // sending is the goroutines that publish and pace.
 type sending struct {
 	workers sync.WaitGroup
-	// active counts the publishers that still send, and waiting those that
+	// active counts the publishers that still send and the groups with a storm to come, and waiting the publishers that
 	// still send or wait for the broker's confirmations.
 	active, waiting atomic.Int64
 	err             atomic.Pointer[error] // the first failure
@@ -29,34 +29,49 @@ type sending struct {
 
 func (r *run) startSending(start int64) *sending {
 	s := new(sending)
-	for i, g := range r.plan.Groups {
+	for i := range r.plan.Groups {
+		g := &r.plan.Groups[i]
 		r.measured = append(r.measured, nil)
-		if g.Publish == nil {
-			continue
-		}
-		phases := r.phases(g.Publish, start)
-		r.measured[i] = phases[1]
-		if phases[1].schedule != nil {
-			s.workers.Go(func() {
-				for _, ph := range phases {
-					r.pacer.wakePublishers(ph, r.publishers[i])
-				}
-			})
-		}
-		for _, p := range r.publishers[i] {
-			if p != nil {
-				s.active.Add(1)
-				s.waiting.Add(1)
-				s.workers.Go(func() { s.serve(p, phases) })
+		if g.Publish != nil {
+			phases := r.phases(g.Publish, start)
+			r.measured[i] = phases[1]
+			if r.lacksStamp(g) {
+				phases = phases[1:]
 			}
+			s.startGroup(r, i, phases)
+		}
+		if len(g.Storms) > 0 {
+			s.active.Add(1)
+			s.workers.Go(func() {
+				defer s.active.Add(-1)
+				r.storms(start+r.plan.Warmup.Microseconds(), i)
+			})
 		}
 	}
 	return s
 }
 
-func (s *sending) serve(p *publisher, phases []*phase) {
+func (s *sending) startGroup(r *run, group int, phases []*phase) {
+	members := r.byGroup[group]
+	for _, m := range members {
+		if m != nil {
+			s.active.Add(1)
+			s.waiting.Add(1)
+			s.workers.Add(1)
+			m.publisher.prepare(s, phases)
+		}
+	}
+	s.workers.Go(func() {
+		for _, ph := range phases {
+			r.pacer.wakePublishers(ph, members)
+		}
+	})
+}
+
+// finish is called once for each publisher, when it sends no more.
+func (s *sending) finish(p *publisher, err error) {
+	defer s.workers.Done()
 	defer s.waiting.Add(-1)
-	err := p.publish(phases)
 	s.active.Add(-1)
 	if err == nil {
 		err = p.client.Flush(context.Background()) // closing the client ends it
@@ -64,6 +79,7 @@ func (s *sending) serve(p *publisher, phases []*phase) {
 	if err == nil {
 		s.confirmed.Store(p.run.clock.now())
 	} else if !errors.Is(err, client.ErrClosed) {
+		err = p.run.blame(p.member, err)
 		s.err.CompareAndSwap(nil, &err)
 	}
 }
@@ -78,6 +94,9 @@ func (s *sending) failure() error {
 // plannedEnd is when the last group's time is over, or 0 if a group goes on until it has sent its count.
 func (r *run) plannedEnd() (end int64) {
 	for i, ph := range r.measured {
+		if storms := r.plan.Groups[i].Storms; len(storms) > 0 {
+			end = max(end, r.meter.epoch+storms[len(storms)-1].Microseconds())
+		}
 		if ph == nil {
 			continue
 		}
@@ -132,7 +151,11 @@ func (r *run) endSending(s *sending, err error) error {
 	var unconfirmed int64
 	for _, m := range r.members {
 		if m.publisher != nil {
-			unconfirmed += m.client.Tally().Unconfirmed()
+			tally := m.client.Tally()
+			unconfirmed += tally.Unconfirmed()
+			if m.client.Connection().Again { // what QoS 0 loses in a reconnect is a result, and no failure
+				unconfirmed -= tally.Doubtful
+			}
 			r.waited += m.client.Waited()
 		}
 	}

@@ -3,6 +3,9 @@ package load
 import (
 	"bytes"
 	"crypto/sha256"
+	"time"
+
+	"mqtk/internal/packet"
 )
 
 // StampSize is the length of the header in each message, and so the least size.
@@ -47,6 +50,35 @@ func (s *stamp) put(dst []byte) {
 	putDigits(dst[streamOffset:seqOffset], s.stream)
 	putDigits(dst[seqOffset:dueOffset], s.seq)
 	putDigits(dst[dueOffset:StampSize], s.due)
+}
+
+func (s *stamp) append(dst []byte) []byte {
+	dst = append(dst, make([]byte, StampSize)...)
+	s.put(dst[len(dst)-StampSize:])
+	return dst
+}
+
+// stampProperty names the user property that carries the stamp of a payload which has none.
+const stampProperty = "mqtk-stamp"
+
+// in finds the stamp of a message. Properties are kept in wire form, so they are searched as a payload is.
+func (m *mark) in(message *packet.Message) (stamp, bool) {
+	if s, found := m.find(message.Props); found {
+		return s, true
+	}
+	return m.find(message.Payload)
+}
+
+// KeepsStamp reports whether a subscriber could find the stamp in a sample of what a client sends.
+// An error is that of the encoding.
+func (g *Group) KeepsStamp() (bool, error) {
+	v := g.ValuesOf(0, "run")
+	v.stamp = stamp{mark: markOf("run"), due: time.Now().UnixMicro()}
+	payload := &g.Publish.Payload
+	sample := packet.Message{Topic: []byte(g.topicOf(0, "run")), Payload: payload.Template.append(nil, &v)}
+	encoded, err := payload.Encode(nil, &sample)
+	_, found := v.stamp.mark.find(encoded)
+	return found, err
 }
 
 // digitValues has -1 for a byte that is no digit, which makes the whole number negative.

@@ -37,20 +37,32 @@ type subscriber struct {
 const batchLimit = 1024
 
 func (s *subscriber) Message(p *packet.Publish) (full bool, err error) {
-	// A retained copy is from before the subscription, and so from another run.
-	if stamp, ours := s.run.mark.find(p.Payload); ours && !p.Retain && stamp.stream < MaxStreams {
+	if p.Retain { // from before the subscription, and so from another run or connection
+		return false, nil
+	}
+	stamp, ours := s.run.mark.in(&p.Message)
+	switch {
+	case ours && stamp.stream < MaxStreams:
 		if len(s.stamps) == 0 {
 			s.batch.at = s.run.clock.now()
 		}
 		s.stamps = append(s.stamps, stamp)
-	} else if _, warm := s.run.warmMark.find(p.Payload); warm {
+	case s.run.isWarmUp(&p.Message):
 		s.run.warmArrivals.Add(1)
+	case s.run.isUnstamped(&p.Message):
+		s.batch.at = s.run.clock.now()
+		s.batch.unstamped++
 	}
 	return len(s.stamps) >= batchLimit, nil
 }
 
+func (r *run) isWarmUp(m *packet.Message) bool {
+	_, warm := r.warmMark.in(m)
+	return warm
+}
+
 func (s *subscriber) Flush() error {
-	if len(s.stamps) == 0 {
+	if len(s.stamps) == 0 && s.batch.unstamped == 0 {
 		return nil
 	}
 	b := &s.batch

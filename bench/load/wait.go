@@ -18,6 +18,7 @@ const (
 func (r *run) showProgress(phase string) {
 	p := r.meter.progress(r.clock.now())
 	p.Phase, p.Connected = phase, r.connected.Load()
+	p.run = r
 	r.watch(p)
 }
 
@@ -58,15 +59,20 @@ func (r *run) waitUntil(ctx context.Context, phase string, met func() bool) erro
 }
 
 // quietFor returns a condition that holds once nothing has been sent, acknowledged or received for d.
+// It is more patient while clients are away.
 func (r *run) quietFor(d time.Duration) func() bool {
 	var metered, unmetered int64
 	lastChange := time.Now()
 	return func() bool {
 		c := r.meter.counts()
-		if n := c.Sent + c.Acked + c.Received; n != metered {
+		away, comebacks := r.meter.absence()
+		if n := c.Sent + c.Acked + c.Received + comebacks; n != metered {
 			metered, lastChange = n, time.Now()
 		} else if n := r.unmeteredActivity(); n != unmetered {
 			unmetered, lastChange = n, time.Now()
+		}
+		if away > 0 {
+			return time.Since(lastChange) >= max(d, comeBackLimit)
 		}
 		return time.Since(lastChange) >= d
 	}

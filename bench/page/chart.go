@@ -3,8 +3,11 @@ package page
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
+
+	"mqtk/bench/result"
 )
 
 type point struct {
@@ -26,6 +29,7 @@ type chart struct {
 	x, y        scale
 	reach       float64 // of the x axis, if the points end before it
 	lines       []line
+	events      []result.Event // on an axis of time
 }
 
 // colour is the class of the nth line or run.
@@ -40,6 +44,9 @@ func (l line) count() (n int) {
 
 func (c chart) axes() (x, y axis, ok bool) {
 	right := c.reach
+	for _, e := range c.events {
+		right = max(right, e.At)
+	}
 	low := math.Inf(1)
 	high := 0.0
 	for _, l := range c.lines {
@@ -69,9 +76,10 @@ func (d *document) chart(c chart) {
 			d.add(`<p class="empty note">Nothing was measured.</p>`)
 			return
 		}
-		d.legend(c.lines)
+		d.legend(c)
 		d.add(`<div class="plot"><svg role="img" aria-label="%s">`, c.title)
 		d.grid(x, y)
+		d.bands(c.events, x)
 		d.add(`<svg viewBox="0 0 100 100" preserveAspectRatio="none">`)
 		for _, l := range c.lines {
 			d.path(l, x, y)
@@ -97,14 +105,45 @@ func (l line) class() string {
 	return l.colour
 }
 
-func (d *document) legend(lines []line) {
+func (d *document) legend(c chart) {
 	d.add(`<p class="legend">`)
-	for _, l := range lines {
+	for _, l := range c.lines {
 		if l.name != "" && l.count() > 0 {
 			d.add(`<span><i class="%s"></i>%s</span>`, l.class(), l.name)
 		}
 	}
+	if len(c.events) > 0 {
+		d.add(`<span><i class="band bad"></i>clients away</span>`)
+	}
+	if slices.ContainsFunc(c.events, func(e result.Event) bool { return e.Drained != nil }) {
+		d.add(`<span><i class="band caution"></i>backlog</span>`)
+	}
 	d.add("</p>")
+}
+
+// bands marks when each event began, when all clients were back, and when the backlog had drained.
+func (d *document) bands(events []result.Event, x axis) {
+	const mostLabels = 6
+	place := func(seconds float64) float64 { return min(1, x.place(seconds)) }
+	for _, e := range events {
+		words := e.Words()
+		tip := fmt.Sprintf("%s at %s: %s clients; all back: %s; drained: %s", words[0], words[1], words[2], words[3], words[4])
+		band := func(class string, from, to float64) {
+			d.add(`<rect class="%s" x="%s%%" width="%s%%" height="100%%"><title>%s</title></rect>`+"\n", class, percent(from), percent(to-from), tip)
+		}
+		start, back := place(e.At), 1.0
+		if e.Back != nil {
+			back = place(e.At + *e.Back/1000)
+		}
+		if e.Drained != nil {
+			band("caution", back, max(back, place(e.At+*e.Drained/1000)))
+		}
+		band("bad", start, back)
+		d.add(`<line class="event bad" x1="%[1]s%%" x2="%[1]s%%" y2="100%%"><title>%[2]s</title></line>`+"\n", percent(start), tip)
+		if len(events) <= mostLabels {
+			d.add(`<text class="minor" x="%s%%" y="-5" text-anchor="middle">%s</text>`+"\n", percent(start), string(e.Kind))
+		}
+	}
 }
 
 func (d *document) grid(x, y axis) {

@@ -73,9 +73,10 @@ func (d *document) single(r *result.Result) {
 		}
 		d.pair(func() {
 			d.chart(curves)
-			d.percentiles(timings)
+			d.percentiles("Latency", "of the whole run", timings)
 		})
 	}
+	d.reconnects("", r)
 	d.failures("Errors", r)
 	d.pair(func() {
 		d.counts(r)
@@ -125,6 +126,7 @@ func (d *document) compared(names []string, runs []*result.Result) {
 	for i, r := range runs {
 		d.checks("Thresholds of "+titles[i], r.Checks)
 		d.search("Search of "+titles[i], r.Search)
+		d.reconnects(" of "+titles[i], r)
 		d.failures("Errors of "+titles[i], r)
 	}
 	d.settings(runHeads(titles), runs)

@@ -57,6 +57,7 @@ func throughputOf(r *result.Result) chart {
 		c.lines = []line{out}
 	}
 	c.reach = t.end()
+	c.events = r.Events
 	c.lines[0].wide = len(c.lines) > 1
 	c.lines[len(c.lines)-1].filled = true
 	// A scenario's target is only the mean of its stages.
@@ -72,6 +73,7 @@ func latencyOf(r *result.Result) chart {
 	t := timeline(slotsOf(r, width))
 	c := latencyChart(r.Timings()[0].Name, width)
 	c.reach = t.end()
+	c.events = r.Events
 	c.lines = []line{t.latency("max", colour(4), highest), t.latency("p99", colour(1), p99), t.latency("p50", colour(0), p50)}
 	return c
 }

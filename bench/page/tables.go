@@ -73,7 +73,7 @@ func (d *document) search(title string, s *result.Search) {
 	})
 }
 
-func (d *document) percentiles(timings []result.Timing) {
+func (d *document) percentiles(title, note string, timings []result.Timing) {
 	heads := plain("")
 	var rows [][]cell
 	for _, t := range timings {
@@ -88,7 +88,21 @@ func (d *document) percentiles(timings []result.Timing) {
 			rows[i] = append(rows[i], cell{text: result.Millis(ms)})
 		}
 	}
-	d.table("Latency", "of the whole run", heads, rows)
+	d.table(title, note, heads, rows)
+}
+
+func (d *document) reconnects(whose string, r *result.Result) {
+	if r.ReconnectTime == nil && len(r.Events) == 0 {
+		return
+	}
+	var rows [][]cell
+	for _, e := range r.Events {
+		rows = append(rows, plain(e.Words()...))
+	}
+	d.pair(func() {
+		d.table("Events"+whose, "how long until all were back, and until the backlog had arrived", plain(result.EventHeads()...), rows)
+		d.percentiles("Reconnects"+whose, "from the drop until subscribed again", []result.Timing{{Name: "away for", Percentiles: r.ReconnectTime}})
+	})
 }
 
 func (d *document) counts(r *result.Result) {

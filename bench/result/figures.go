@@ -30,6 +30,9 @@ func (r *Result) Counts() []Figure {
 	plain := func(label string, n int64) Figure { return Figure{Label: label, Value: Thousands(n)} }
 	fault := func(label string, n, of int64, tone Tone) Figure {
 		f := plain(label, n)
+		if !r.Measured(strings.ReplaceAll(label, " ", "_")) {
+			return Figure{Label: label, Value: "-", Note: notMeasured, Tone: Caution}
+		}
 		if n > 0 {
 			f.Tone = tone
 		}
@@ -37,6 +40,10 @@ func (r *Result) Counts() []Figure {
 			f.Note = percent(n, of)
 		}
 		return f
+	}
+	var reconnects []Figure
+	if r.Reconnects > 0 || r.Settings.Churn > 0 || r.Settings.Reconnect {
+		reconnects = []Figure{plain("reconnects", r.Reconnects), fault("sessions lost", r.SessionsLost, 0, Bad)}
 	}
 	sent := plain("sent", r.Sent)
 	received := plain("received", r.Received)
@@ -48,10 +55,14 @@ func (r *Result) Counts() []Figure {
 	if r.FellBehind() {
 		sent.Tone = Caution
 	}
+	if !r.Measured(LostField) && r.Received < r.Expected {
+		received.Tone = Bad
+		received.Note = Thousands(r.Expected-r.Received) + " short"
+	}
 	if r.Mode == Conn {
 		sent.Label = "attempts"
 		received.Label = "accepted"
-		return []Figure{sent, received, fault("failed", r.Lost, r.Expected, Bad), fault("dropped", r.Dropped, r.Received, Bad)}
+		return append([]Figure{sent, received, fault("failed", r.Lost, r.Expected, Bad), fault("dropped", r.Dropped, r.Received, Bad)}, reconnects...)
 	}
 
 	var figures []Figure
@@ -70,7 +81,7 @@ func (r *Result) Counts() []Figure {
 	if r.Dropped > 0 {
 		figures = append(figures, fault("connections dropped", r.Dropped, r.Connected, Bad))
 	}
-	return figures
+	return append(figures, reconnects...)
 }
 
 // Unit is what the run counts.
@@ -107,6 +118,9 @@ func (r *Result) Headlines() []Figure {
 			f.Tone = Bad
 		}
 		figures = append(figures, f)
+	}
+	if !r.Measured(LostField) {
+		figures = append(figures, Figure{Label: "Received", Value: Thousands(r.Received), Note: "of " + Thousands(r.Expected) + "; loss was " + notMeasured})
 	}
 	return figures
 }
@@ -167,8 +181,12 @@ func (r *Result) Load() string {
 	if s.Rate > 0 {
 		pace = "at " + PerSecond(s.Rate)
 	}
+	churn := ""
+	if s.Churn > 0 {
+		churn = ", with a churn of " + PerSecond(s.Churn)
+	}
 	if r.Mode == Conn {
-		return fmt.Sprintf("%s, opened %s, held for %s", counted(s.Clients, "connection"), pace, seconds(s.Duration))
+		return fmt.Sprintf("%s, opened %s, held for %s", counted(s.Clients, "connection"), pace, seconds(s.Duration)) + churn
 	}
 	var clients []string
 	if s.Publishers > 0 {
@@ -185,6 +203,7 @@ func (r *Result) Load() string {
 	}
 	flagged := r.Mode == PubSub || r.Mode == Pub
 	say(s.Scenario != "", "scenario "+s.Scenario)
+	say(s.Scale > 0, "at "+decimal(s.Scale, 2)+" times its rates")
 	say(len(clients) > 0, strings.Join(clients, " to "))
 	say(s.Shared, "shared")
 	say(s.Persistent, "persistent")
@@ -196,7 +215,7 @@ func (r *Result) Load() string {
 	say(flagged && s.Duration > 0, pace+" for "+seconds(s.Duration))
 	say(!flagged && s.Duration > 0, "for "+seconds(s.Duration))
 	say(s.Warmup > 0, "after "+seconds(s.Warmup)+" of warm-up")
-	return strings.Join(words, ", ")
+	return strings.Join(words, ", ") + churn
 }
 
 // Setup lists the same settings for every run, with no Value where one does not apply.
@@ -223,6 +242,8 @@ func (r *Result) Setup() []Figure {
 		setting("rate", r.Mode != Sub && r.Mode != Scenario, rate), number("count", s.Count),
 		setting("duration", s.Duration > 0, seconds(s.Duration)), setting("warm-up", s.Warmup > 0, seconds(s.Warmup)),
 		setting("shared", s.Shared, "yes"), setting("persistent", s.Persistent, "yes"),
+		setting("churn", s.Churn > 0, PerSecond(s.Churn)), setting("reconnect", s.Reconnect, "yes"),
+		{Label: "groups", Value: s.Digest}, setting("scale", s.Scale > 0, decimal(s.Scale, 2)),
 	}
 }
 

@@ -45,7 +45,11 @@ func PerSecond(rate float64) string {
 
 // Millis words a time given in milliseconds.
 func Millis(ms float64) string {
-	return output.Brief(time.Duration(math.Round(ms*1000)) * time.Microsecond)
+	return output.Brief(fromMillis(ms))
+}
+
+func fromMillis(ms float64) time.Duration {
+	return time.Duration(math.Round(ms*1000)) * time.Microsecond
 }
 
 // seconds words the length of a run.

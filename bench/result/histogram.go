@@ -63,6 +63,17 @@ func (h Histogram) At(percentile float64) float64 {
 // Count is how many times were recorded.
 func (h Histogram) Count() int64 { return h.hdr.TotalCount() }
 
+// CountsUpTo counts, for each of some rising bounds, the times that are at most that.
+func (h Histogram) CountsUpTo(bounds []int64) []int64 {
+	counts := make([]int64, len(bounds))
+	for _, bar := range h.hdr.Distribution() {
+		for i := len(bounds) - 1; bar.Count > 0 && i >= 0 && bar.From <= bounds[i]; i-- {
+			counts[i] += bar.Count
+		}
+	}
+	return counts
+}
+
 // addUp returns the summary of several histograms together.
 func addUp(digits int, histograms []Encoded) (*Percentiles, Encoded, error) {
 	sum := NewHistogram(digits)

@@ -22,7 +22,8 @@ func measures(runs []*Result) []measure {
 	whole := func(n float64) string { return decimal(n, 0) }
 	sends := func(r *Result) bool { return r.Mode != Sub }
 	receives := func(r *Result) bool { return !r.OnlyPublishes() }
-	counts := func(r *Result) bool { return receives(r) && r.Mode != Conn }
+	counts := func(r *Result) bool { return receives(r) && r.Mode != Conn && r.Measured(LostField) }
+	anyReconnects := slices.ContainsFunc(runs, func(r *Result) bool { return r.Reconnects > 0 })
 	sent := "sent"
 	received := "received"
 	lost := "lost"
@@ -51,6 +52,7 @@ func measures(runs []*Result) []measure {
 	}
 	addLatency("latency_ms.", cmp.Or(latency, "latency "), func(r *Result) *Percentiles { return r.Latency })
 	addLatency("ack_latency_ms.", "ack ", func(r *Result) *Percentiles { return r.AckLatency })
+	addLatency("reconnect_ms.", "reconnect ", func(r *Result) *Percentiles { return r.ReconnectTime })
 	return append(list,
 		measure{"sent", sent, 0, 0, whole, func(r *Result) (float64, bool) { return float64(r.Sent), sends(r) }},
 		measure{"received", received, 0, 0, whole, func(r *Result) (float64, bool) { return float64(r.Received), receives(r) }},
@@ -64,6 +66,10 @@ func measures(runs []*Result) []measure {
 		measure{"duplicated", "duplicated", -1, 0, whole, func(r *Result) (float64, bool) { return float64(r.Duplicated), counts(r) }},
 		measure{"reordered", "reordered", -1, 0, whole, func(r *Result) (float64, bool) { return float64(r.Reordered), counts(r) }},
 		measure{"dropped", "dropped", -1, 0, whole, func(r *Result) (float64, bool) { return float64(r.Dropped), true }},
+		measure{"reconnects", "reconnects", 0, 0, whole, func(r *Result) (float64, bool) { return float64(r.Reconnects), anyReconnects }},
+		measure{SessionsLostField, "sessions lost", -1, 0, whole, func(r *Result) (float64, bool) {
+			return float64(r.SessionsLost), anyReconnects && r.Measured(SessionsLostField)
+		}},
 		measure{"errors", "errors", -1, 0, whole, func(r *Result) (sum float64, _ bool) {
 			for _, n := range r.Errors {
 				sum += float64(n)

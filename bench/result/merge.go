@@ -86,7 +86,8 @@ func checkMergeable(p, first *Result) error {
 		return exit.Usage.Errorf("a result is the whole of run %q, not a part to merge", p.RunID).WithHint("merge all of a run's parts at once; " + compareHint)
 	case p.isHalves() != first.isHalves() || !p.isHalves() && p.Mode != first.Mode:
 		return exit.Usage.Errorf("the results are of different modes, %s and %s", first.Mode, p.Mode).WithHint(compareHint)
-	case p.Latency != nil && p.Histograms.Latency == "" || p.AckLatency != nil && p.Histograms.AckLatency == "":
+	case p.Latency != nil && p.Histograms.Latency == "" || p.AckLatency != nil && p.Histograms.AckLatency == "",
+		p.ReconnectTime != nil && p.Histograms.Reconnect == "":
 		return exit.Usage.Errorf("a result has lost its histograms, and percentiles cannot be merged without them")
 	}
 	return nil
@@ -111,7 +112,9 @@ func (m *merger) addShards(p *Result) error {
 		if m.main.of == 0 {
 			m.Settings = settings
 		}
-		settings.Persistent = m.Settings.Persistent // not compared, since either half may have set it
+		settings.Persistent = m.Settings.Persistent                    // not compared, since either half may have set it
+		m.Settings.Digest = cmp.Or(m.Settings.Digest, settings.Digest) // an older mqtk writes none
+		settings.Digest = cmp.Or(settings.Digest, m.Settings.Digest)
 		if settings != m.Settings {
 			m.warn("the shards were given different settings; those shown are the first's")
 		}
@@ -159,6 +162,11 @@ func (m *merger) addFigures(p *Result) {
 	g.CPUPercent = max(g.CPUPercent, p.Generator.CPUPercent)
 	g.MaxLag = max(g.MaxLag, p.Generator.MaxLag)
 
+	for _, field := range p.Unmeasured {
+		if m.Measured(field) {
+			m.Unmeasured = append(m.Unmeasured, field)
+		}
+	}
 	m.Broker = union(m.Broker, p.Broker, ", ")
 	m.Protocol = union(m.Protocol, p.Protocol, ", ")
 	m.Error = union(m.Error, p.Error, "; ")
@@ -246,7 +254,7 @@ func (m *merger) joinHalves() {
 // expect sets the deliveries that were expected, now that all publishers are known.
 func (m *merger) expect(owed int64) {
 	m.Expected = owed
-	if m.Received > owed {
+	if m.Received > owed && m.Measured(LostField) {
 		m.warn("more arrived than these publishers sent, so the count of lost means nothing; is a part of another run with the same --run-id?")
 	}
 }

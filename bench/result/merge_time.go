@@ -55,14 +55,16 @@ func (m *merger) alignTimes(parts []*Result) {
 	}
 }
 
-// addHistograms merges the histograms of the whole run, and the series.
+// addHistograms merges the histograms of the whole run, the events and the series.
 // Each second of a part goes to the nearest second of the merged series.
 func (m *merger) addHistograms(parts []*Result) (err error) {
-	var latency, ack []Encoded
+	var latency, ack, reconnect []Encoded
 	seconds := map[int][]Second{}
 	for _, p := range parts {
 		latency = append(latency, p.Histograms.Latency)
 		ack = append(ack, p.Histograms.AckLatency)
+		reconnect = append(reconnect, p.Histograms.Reconnect)
+		m.addEvents(p.Events, p.Started.Sub(m.Started).Seconds())
 		shift := int(p.Started.Sub(m.Started).Round(time.Second) / time.Second)
 		for _, s := range p.Series {
 			if p.Mode == Pub && m.Mode != Pub { // its times are to the acknowledgement
@@ -76,6 +78,10 @@ func (m *merger) addHistograms(parts []*Result) (err error) {
 		return err
 	}
 	m.AckLatency, m.Histograms.AckLatency, err = addUp(RunDigits, ack)
+	if err != nil {
+		return err
+	}
+	m.ReconnectTime, m.Histograms.Reconnect, err = addUp(RunDigits, reconnect)
 	if err != nil {
 		return err
 	}

@@ -42,6 +42,7 @@ func (r *Result) Print(out output.Stream) error {
 	}
 	r.addCounts(text)
 	r.addLatency(text)
+	r.addReconnects(text)
 	r.addErrors(text)
 	r.addGenerator(text)
 	r.addSearch(text)
@@ -69,7 +70,7 @@ func (r *Result) addCounts(text *output.Report) {
 }
 
 func (r *Result) addLatency(text *output.Report) {
-	rows := [][]output.Cell{output.Field("", rightAligned(output.Faint, PercentileNames()...)...)}
+	rows := [][]output.Cell{percentileHeads()}
 	var first Timing
 	for _, t := range r.Timings() {
 		if t.Percentiles == nil {
@@ -78,25 +79,55 @@ func (r *Result) addLatency(text *output.Report) {
 		if len(rows) == 1 {
 			first = t
 		}
-		row := output.Field(t.Name)
-		for _, ms := range t.Percentiles.Values() {
-			row = append(row, rightAligned(0, Millis(ms))...)
-		}
-		rows = append(rows, row)
+		rows = append(rows, percentileRow(t.Name, t.Percentiles))
+	}
+	var remarks []string
+	if r.Rate.Target > 0 && len(rows) > 1 {
+		remarks = append(remarks, "from when each was due")
+	}
+	if !r.Measured(LatencyField) {
+		remarks = append(remarks, "end to end was "+notMeasured)
+	}
+	if len(rows) > 1 || len(remarks) > 0 {
+		text.Heading("Latency", strings.Join(remarks, "; "))
 	}
 	if len(rows) == 1 {
 		return
 	}
-	remark := ""
-	if r.Rate.Target > 0 {
-		remark = "from when each was due"
-	}
-	text.Heading("Latency", remark)
 	text.Table(2, rows...)
 	if h, err := first.Histogram.Decode(RunDigits); err == nil && h.Count() > 0 {
 		text.Heading("Distribution", first.Name)
 		text.Table(2, histogramRows(h)...)
 	}
+}
+
+func percentileHeads() []output.Cell {
+	return output.Field("", rightAligned(output.Faint, PercentileNames()...)...)
+}
+
+func percentileRow(name string, p *Percentiles) []output.Cell {
+	row := output.Field(name)
+	for _, ms := range p.Values() {
+		row = append(row, rightAligned(0, Millis(ms))...)
+	}
+	return row
+}
+
+func (r *Result) addReconnects(text *output.Report) {
+	if r.ReconnectTime != nil {
+		text.Heading("Reconnects", "from the drop until subscribed again")
+		text.Table(2, percentileHeads(), percentileRow("away for", r.ReconnectTime))
+	}
+	if len(r.Events) == 0 {
+		return
+	}
+	rows := [][]output.Cell{rightAligned(output.Faint, EventHeads()...)}
+	for _, e := range r.Events {
+		words := e.Words()
+		rows = append(rows, output.Field(words[0], rightAligned(0, words[1:]...)...))
+	}
+	text.Heading("Events", "how long until all were back, and until the backlog had arrived")
+	text.Table(2, rows...)
 }
 
 func histogramRows(h Histogram) (rows [][]output.Cell) {

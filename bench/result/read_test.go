@@ -25,6 +25,8 @@ func fixture(t testing.TB) string {
 func TestReadFormat1(t *testing.T) {
 	t.Parallel()
 	text := fixture(t)
+	// It comes back whole, with the two counts that every result has now.
+	want := strings.Replace(strings.ReplaceAll(text, "\r", ""), `  "errors":`, "  \"reconnects\": 0,\n  \"sessions_lost\": 0,\n  \"errors\":", 1)
 	wide, _ := binary.Append([]byte{0xFF, 0xFE}, binary.LittleEndian, utf16.Encode([]rune(text)))
 	for name, data := range map[string]string{
 		"as written": text, "UTF-16": string(wide), "a mark and CRLF": "\xEF\xBB\xBF" + strings.ReplaceAll(text, "\n", "\r\n"),
@@ -34,7 +36,7 @@ func TestReadFormat1(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if again := printed(t, false, func(out output.Stream) error { return out.PrintJSON(r) }); again != strings.ReplaceAll(text, "\r", "") {
+		if again := printed(t, false, func(out output.Stream) error { return out.PrintJSON(r) }); again != want {
 			t.Errorf("%s came back as:\n%s", name, again)
 		}
 		if latency, _, err := addUp(RunDigits, []Encoded{r.Histograms.Latency}); err != nil || *latency != *r.Latency {
@@ -48,7 +50,7 @@ func TestReadRefusesOtherFiles(t *testing.T) {
 	for _, c := range [][2]string{
 		{" \n", "is empty"}, {"{\n\"sent\": 1,\noops}", "is not JSON: line 3"}, {fixture(t)[:200], "is not JSON"}, {fixture(t) + fixture(t), "is not JSON"},
 		{"[1]", "not a result"}, {"null", "not a result"}, {`{"broker": "b"}`, "not a result"},
-		{`{"mqtk_bench": 2, "sent": "many"}`, "newer format 2"}, {`{"mqtk_bench": 1, "sent": "many"}`, "sent cannot be the string"},
+		{`{"mqtk_bench": 3, "sent": "many"}`, "newer format 3"}, {`{"mqtk_bench": 1, "sent": "many"}`, "sent cannot be the string"},
 		{`{"mqtk_bench": 1}`, `mode "" is not known`}, {"\xFF\xFE{", "UTF-16"},
 	} {
 		_, err := Read("x.json", []byte(c[0]))

@@ -7,8 +7,9 @@ import (
 	"time"
 )
 
-// Format is the version of the JSON form.
-const Format = 1
+// Format is the newest version of the JSON form. A result has version 2 only if a reader
+// of version 1 would misread it, because it has reconnects or figures that were not measured.
+const Format = 2
 
 // Mode is the kind of a run.
 type Mode string
@@ -48,13 +49,21 @@ type Result struct {
 	Duplicated int64 `json:"duplicated"`
 	Reordered  int64 `json:"reordered"`
 	Dropped    int64 `json:"dropped"` // connections that ended before their time
+	Reconnects int64 `json:"reconnects"`
+	// SessionsLost counts the reconnects at which the broker no longer had a persistent client's session.
+	SessionsLost int64 `json:"sessions_lost"`
+	// Unmeasured names the fields that the run could not measure. They are 0 here, and null or absent in JSON.
+	Unmeasured []string `json:"unmeasured,omitempty"`
 	// Errors counts refusals, failed attempts and drops by their reason.
 	Errors map[string]int64 `json:"errors"`
 
 	Rate       Rate         `json:"rate"`
 	Latency    *Percentiles `json:"latency_ms,omitempty"`
 	AckLatency *Percentiles `json:"ack_latency_ms,omitempty"`
-	Generator  Generator    `json:"generator"`
+	// ReconnectTime is from a drop until the client is connected and subscribed again.
+	ReconnectTime *Percentiles `json:"reconnect_ms,omitempty"`
+	Events        []Event      `json:"events,omitempty"`
+	Generator     Generator    `json:"generator"`
 
 	Warnings []string `json:"warnings,omitempty"`
 	Error    string   `json:"error,omitempty"` // why the run ended early, so that it is partial
@@ -81,6 +90,11 @@ type Settings struct {
 	Shared      bool    `json:"shared,omitempty"`
 	Persistent  bool    `json:"persistent,omitempty"`
 	Embedded    bool    `json:"embedded,omitempty"`
+	Churn       float64 `json:"churn,omitempty"`
+	Reconnect   bool    `json:"reconnect,omitempty"`
+	// Digest stands for the groups of a scenario, and Scale is what --find-max has multiplied their rates by.
+	Digest string  `json:"digest,omitempty"`
+	Scale  float64 `json:"scale,omitempty"`
 }
 
 // Part is what merging needs to know of a shard, or of a half (mode Pub or Sub).
@@ -138,6 +152,7 @@ type Second struct {
 type Histograms struct {
 	Latency    Encoded `json:"latency,omitempty"`
 	AckLatency Encoded `json:"ack_latency,omitempty"`
+	Reconnect  Encoded `json:"reconnect,omitempty"`
 }
 
 // Check is a threshold and how the run did against it.
@@ -165,9 +180,15 @@ type Step struct {
 
 // Derive works out the figures that follow from the others.
 func (r *Result) Derive() {
-	r.Format = Format
-	r.Expected = max(r.Expected, r.Received)
-	r.Lost = r.Expected - r.Received
+	r.Format = 1
+	if r.Reconnects > 0 || len(r.Events) > 0 || len(r.Unmeasured) > 0 {
+		r.Format = Format
+	}
+	r.Lost = 0
+	if r.Measured(LostField) {
+		r.Expected = max(r.Expected, r.Received)
+		r.Lost = r.Expected - r.Received
+	}
 	r.Rate.Sent = perSecond(r.Sent, r.SendingSeconds)
 	r.Rate.Received = perSecond(r.Received, r.ReceivingSeconds)
 	if r.Errors == nil {

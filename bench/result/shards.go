@@ -96,6 +96,10 @@ func (r *Result) subMarks() []string {
 		return r.Part.SubMarks
 	}
 	hash := fnv.New64a()
-	fmt.Fprint(hash, r.Broker, r.Started.UnixMicro(), r.ReceivingSeconds, r.Settings, r.Generator, r.Histograms)
+	// Saved results hold such marks, so what goes into one must never change.
+	s, h := r.Settings, r.Histograms
+	fmt.Fprint(hash, r.Broker, r.Started.UnixMicro(), r.ReceivingSeconds)
+	fmt.Fprintf(hash, " {%v %v %v %v %v %v %v %v %v %v %v %v %v %v} %v {%v %v}", s.Scenario, s.Publishers, s.Subscribers, s.Clients, s.Topics,
+		s.Size, s.QoS, s.Rate, s.Count, s.Duration, s.Warmup, s.Shared, s.Persistent, s.Embedded, r.Generator, h.Latency, h.AckLatency)
 	return []string{strconv.FormatUint(hash.Sum64(), 36)}
 }

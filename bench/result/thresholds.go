@@ -14,9 +14,10 @@ import (
 
 // Thresholds are what a run must meet. A zero one is not set.
 type Thresholds struct {
-	MaxP99  time.Duration
-	MaxLoss *Loss
-	MinRate float64
+	MaxP99   time.Duration
+	MaxLoss  *Loss
+	MinRate  float64
+	Baseline *Baseline
 }
 
 // Loss is a number of messages, or a share of those expected.
@@ -29,9 +30,9 @@ type Loss struct {
 func ParseLoss(text string) (Loss, error) {
 	number, isShare := strings.CutSuffix(strings.TrimSpace(text), "%")
 	number = strings.TrimSpace(number)
-	value, err := strconv.ParseFloat(number, 64)
+	value, err := parsePlainNumber(number)
 	switch {
-	case err != nil || strings.Trim(number, "0123456789.") != "" || !(value >= 0):
+	case err != nil:
 		return Loss{}, errors.New("it must be a number or a share, as in 0, 10 or 0.1%")
 	case isShare && value > 100:
 		return Loss{}, errors.New("a share cannot be over 100%")
@@ -39,6 +40,15 @@ func ParseLoss(text string) (Loss, error) {
 		return Loss{}, errors.New("a number of messages is whole; for a share, write " + number + "%")
 	}
 	return Loss{value, isShare}, nil
+}
+
+// parsePlainNumber takes no sign, and no NaN.
+func parsePlainNumber(text string) (float64, error) {
+	text = strings.TrimSpace(text)
+	if strings.Trim(text, "0123456789.") != "" {
+		return 0, strconv.ErrSyntax
+	}
+	return strconv.ParseFloat(text, 64)
 }
 
 func (l Loss) String() string {
@@ -85,6 +95,9 @@ func (t Thresholds) Judge(r *Result) (checks []Check) {
 		}
 		checks = append(checks, check("bench.min_rate", rate >= t.MinRate, "at least "+least, "the rate was "+observed))
 	}
+	if t.Baseline != nil {
+		checks = append(checks, t.Baseline.judge(r)...)
+	}
 	if gap := cmp.Or(r.missingShardsWarning(), r.Error); gap != "" && len(checks) > 0 {
 		if gap == r.Error {
 			gap = "it ended early: " + gap
@@ -120,6 +133,8 @@ func (t Thresholds) judgeLoss(r *Result) Check {
 	switch {
 	case r.OnlyPublishes() && r.Settings.QoS == 0:
 		return check(id, false, expected, "loss cannot be seen at QoS 0 without subscribers")
+	case !r.Measured(LostField):
+		return check(id, false, expected, "loss cannot be measured without a stamp")
 	case slices.Contains(r.Warnings, UnseenShare):
 		return check(id, false, expected, "one shard cannot see the loss of shared subscribers")
 	case of == 0:
@@ -142,6 +157,8 @@ func (r *Result) Loss() (lost, of int64) {
 	switch {
 	case r.Mode == Conn:
 		return r.Lost + r.Dropped, r.Expected
+	case !r.Measured(LostField):
+		return 0, 0
 	case !r.OnlyPublishes():
 		return r.Lost, r.Expected
 	case r.Settings.QoS > 0:

@@ -24,6 +24,7 @@ func (r *Result) counters() []counter {
 	return []counter{
 		{"connected", &r.Connected}, {"sent", &r.Sent}, {"acked", &r.Acked}, {"expected", &r.Expected}, {"received", &r.Received},
 		{"lost", &r.Lost}, {"duplicated", &r.Duplicated}, {"reordered", &r.Reordered}, {"dropped", &r.Dropped}, {"unsent", &r.Generator.Unsent},
+		{"reconnects", &r.Reconnects}, {"sessions_lost", &r.SessionsLost},
 	}
 }
 
@@ -59,18 +60,21 @@ func (r *Result) validate() (err error) {
 	for _, n := range r.Errors {
 		err = cmp.Or(err, checkRange("a count of errors", largestCount, n))
 	}
+	for _, e := range r.Events {
+		err = cmp.Or(err, e.validate())
+	}
 	s := r.Settings
-	err = cmp.Or(err, r.Rate.validate(), r.Latency.validate(), r.AckLatency.validate(),
+	err = cmp.Or(err, r.Rate.validate(), r.Latency.validate(), r.AckLatency.validate(), r.ReconnectTime.validate(),
 		checkRange("a time", longestTime, r.SendingSeconds, r.ReceivingSeconds, r.Generator.MaxLag, s.Duration, s.Warmup),
 		checkRange("cpu_percent", largestCount, r.Generator.CPUPercent), checkRange("qos", 2, int(s.QoS)),
 		checkRange("a setting", math.MaxInt32, s.Publishers, s.Subscribers, s.Clients, s.Topics, s.Size),
-		checkRange("a setting", largestCount, s.Rate, float64(s.Count)))
+		checkRange("a setting", largestCount, s.Rate, float64(s.Count), s.Churn, s.Scale))
 	switch {
 	case err != nil:
 		return err
 	case !slices.Contains([]Mode{PubSub, Pub, Sub, Conn, Scenario}, r.Mode):
 		return fmt.Errorf("its mode %.40q is not known", r.Mode)
-	case r.Expected != r.Received+r.Lost:
+	case r.Measured(LostField) && r.Expected != r.Received+r.Lost:
 		return fmt.Errorf("expected (%d) is not received (%d) plus lost (%d)", r.Expected, r.Received, r.Lost)
 	case r.Acked > r.Sent:
 		return fmt.Errorf("acked (%d) is more than sent (%d)", r.Acked, r.Sent)
@@ -133,6 +137,9 @@ func (r *Result) validateHistograms() error {
 	}
 	if err := r.Histograms.AckLatency.check(RunDigits, r.Acked); err != nil {
 		return fmt.Errorf("its ack_latency histogram: %w", err)
+	}
+	if err := r.Histograms.Reconnect.check(RunDigits, r.Reconnects); err != nil {
+		return fmt.Errorf("its reconnect histogram: %w", err)
 	}
 	for _, s := range r.Series {
 		if err := s.Histogram.check(SecondDigits, max(s.Received, s.Acked)); err != nil {

@@ -18,7 +18,7 @@ func readPace(item yamlfile.Node, keys yamlfile.Mapping, g *load.Group, rate flo
 	case staged && isSteady:
 		return steady.Errorf("a group has stages or %s, not both", steady.Key()).WithHint("each stage has a time and a rate of its own")
 	case staged:
-		p.Stages, err = readStages(stages)
+		p.Stages, err = readStages(stages, g)
 		if err != nil {
 			return err
 		}
@@ -41,50 +41,86 @@ func readPace(item yamlfile.Node, keys yamlfile.Mapping, g *load.Group, rate flo
 	return nil
 }
 
-func readStages(list yamlfile.Node) (stages []load.Stage, err error) {
+// readStormsAlone reads the stages of a group that only subscribes.
+func readStormsAlone(keys yamlfile.Mapping, g *load.Group) error {
+	list, found := keys.Get("stages")
+	if !found {
+		return nil
+	}
+	stages, err := readStages(list, g)
+	switch {
+	case err != nil:
+		return err
+	case len(g.Storms) == 0:
+		return notPublishing(list, "stages", g)
+	case plannedMessages(stages) > 0:
+		return notPublishing(list, "rate", g)
+	}
+	return nil
+}
+
+// readStages also gives the group the times of its storms.
+func readStages(list yamlfile.Node, g *load.Group) (stages []load.Stage, err error) {
 	items, err := list.List()
 	if err != nil {
 		return nil, err
 	}
 	rate := 0.0
+	var elapsed time.Duration
 	for _, item := range items {
-		var stage load.Stage
-		stage, rate, err = readStage(item, rate)
+		stage, kind, err := readStage(item, rate)
 		if err != nil {
 			return nil, err
 		}
+		if kind == "storm" {
+			g.Storms = append(g.Storms, elapsed)
+		}
+		if kind != "spike" {
+			rate = stage.To
+		}
 		stages = append(stages, stage)
+		elapsed += stage.Duration
+		if elapsed > maxTime {
+			return nil, list.Errorf("group %s would send for longer than the limit of %dd", g.Name, maxDays)
+		}
 	}
 	return stages, nil
 }
 
-// readStage is given the rate before the stage, and returns the one that the next starts from.
-func readStage(item yamlfile.Node, before float64) (stage load.Stage, after float64, err error) {
-	var length time.Duration
-	rate := before
-	setLength := bounded(cli.PositiveDuration, &length)
+// readStage is given the rate before the stage. kind is the key that has its length.
+func readStage(item yamlfile.Node, before float64) (stage load.Stage, kind string, err error) {
+	stage = load.Stage{From: before, To: before}
+	if word, _ := item.Text(); word == "storm" { // a mapping has no text
+		return stage, word, nil
+	}
+	setLength := bounded(cli.PositiveDuration, &stage.Duration)
+	setStorm := func(value string) error {
+		if value == "true" { // it takes no time of its own
+			return nil
+		}
+		return bounded(cli.Duration, &stage.Duration)(value)
+	}
 	keys, err := item.Fields(
 		yamlfile.Field{Key: "ramp", Set: setLength},
 		yamlfile.Field{Key: "hold", Set: setLength},
 		yamlfile.Field{Key: "spike", Set: setLength},
-		yamlfile.Field{Key: "rate", Set: cli.Rate(&rate)},
+		yamlfile.Field{Key: "storm", Set: setStorm},
+		yamlfile.Field{Key: "rate", Set: cli.Rate(&stage.To)},
 	)
 	if err != nil {
-		return stage, 0, err
+		return stage, "", err
 	}
-	kind, hasKind := keys.Get("ramp", "hold", "spike")
+	length, hasKind := keys.Get("ramp", "hold", "spike", "storm")
 	_, hasRate := keys.Get("rate")
-	switch {
+	switch kind = length.Key(); {
 	case !hasKind, len(keys) > 2, len(keys) == 2 && !hasRate:
-		return stage, 0, item.Errorf("a stage has exactly one of ramp, hold and spike").WithHint("as in: - {ramp: 10s, rate: 1000}")
-	case kind.Key() == "hold":
-		return load.Stage{Duration: length, From: rate, To: rate}, rate, nil
-	case !hasRate:
-		return stage, 0, item.Errorf("a %s needs a rate", kind.Key()).WithHint("as in: - {" + kind.Key() + ": 10s, rate: 1000}")
-	case kind.Key() == "ramp":
-		return load.Stage{Duration: length, From: before, To: rate}, rate, nil
+		return stage, "", item.Errorf("a stage has exactly one of ramp, hold, spike and storm").WithHint("as in: - {ramp: 10s, rate: 1000}")
+	case !hasRate && (kind == "ramp" || kind == "spike"):
+		return stage, "", item.Errorf("a %s needs a rate", kind).WithHint("as in: - {" + kind + ": 10s, rate: 1000}")
+	case kind != "ramp":
+		stage.From = stage.To
 	}
-	return load.Stage{Duration: length, From: rate, To: rate}, before, nil
+	return stage, kind, nil
 }
 
 func plannedMessages(stages []load.Stage) (messages float64) {

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"mqtk/bench/credentials"
 	"mqtk/bench/load"
 	"mqtk/bench/result"
 	"mqtk/internal/cli"
@@ -24,18 +25,44 @@ const (
 	maxTime    = maxDays * 24 * time.Hour
 )
 
+// Reader reads one scenario.
+type Reader struct {
+	// Credentials, if set, has the rows for the groups that name no file of their own.
+	Credentials *credentials.Table
+	// Streams takes the warnings of an encoding.
+	Streams *output.Streams
+
+	folder string                        // that paths in the file start from
+	tables map[string]*credentials.Table // by path
+	taken  map[*credentials.Table]int    // rows that earlier groups have
+}
+
+// Load is [Reader.Load] with the process's own streams, and no further credentials.
+func Load(path string) (*load.Plan, error) { return (&Reader{Streams: output.System()}).Load(path) }
+
 // Load reads and checks a scenario. Drain is 0 if the file gives none, and what
 // tells one run from another (RunID, Shard, StartAt) is left to the caller.
-func Load(path string) (*load.Plan, error) {
+func (r *Reader) Load(path string) (*load.Plan, error) {
 	top, err := yamlfile.Load(path)
 	if err != nil {
 		return nil, err
 	}
+	r.folder = filepath.Dir(path)
 	base := filepath.Base(path)
-	return readPlan(top, cmp.Or(strings.TrimSuffix(base, filepath.Ext(base)), base))
+	return r.readPlan(top, cmp.Or(strings.TrimSuffix(base, filepath.Ext(base)), base))
 }
 
-func readPlan(top yamlfile.Node, defaultName string) (*load.Plan, error) {
+// path makes a path in the file one that can be opened.
+func (r *Reader) path(written string) string {
+	if written == "" || filepath.IsAbs(written) {
+		return written
+	}
+	return filepath.Join(r.folder, written)
+}
+
+func (r *Reader) readPlan(top yamlfile.Node, defaultName string) (*load.Plan, error) {
+	r.tables = map[string]*credentials.Table{}
+	r.taken = map[*credentials.Table]int{}
 	plan := &load.Plan{Mode: result.Scenario, Settings: result.Settings{Scenario: defaultName}}
 	keys, err := top.Fields(
 		yamlfile.Field{Key: "name", Set: title(&plan.Settings.Scenario)},
@@ -50,7 +77,7 @@ func readPlan(top yamlfile.Node, defaultName string) (*load.Plan, error) {
 	if !found {
 		return nil, top.Errorf("the scenario has no groups").WithHint("add one, as in groups: [{publish: a/b, rate: 100, duration: 5s}]")
 	}
-	plan.Groups, err = readGroups(groups)
+	plan.Groups, err = r.readGroups(groups)
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +88,7 @@ func readPlan(top yamlfile.Node, defaultName string) (*load.Plan, error) {
 	return plan, nil
 }
 
-func readGroups(list yamlfile.Node) (groups []load.Group, err error) {
+func (r *Reader) readGroups(list yamlfile.Node) (groups []load.Group, err error) {
 	items, err := list.List()
 	if err != nil {
 		return nil, err
@@ -72,7 +99,7 @@ func readGroups(list yamlfile.Node) (groups []load.Group, err error) {
 	var clients, streams, filters int
 	lines := map[string]int{}
 	for i, item := range items {
-		g, err := readGroup(item, fmt.Sprintf("group%d", i+1))
+		g, err := r.readGroup(item, fmt.Sprintf("group%d", i+1))
 		if err != nil {
 			return nil, err
 		}
@@ -106,6 +133,9 @@ func summarize(plan *load.Plan) {
 		s.QoS = max(s.QoS, g.QoS)
 		if len(g.Filters) > 0 {
 			s.Subscribers += g.Clients
+		}
+		if len(g.Storms) > 0 {
+			s.Duration = max(s.Duration, g.Storms[len(g.Storms)-1].Seconds())
 		}
 		if g.Publish != nil {
 			s.Publishers += g.Clients

@@ -20,7 +20,7 @@ func read(text string) (*load.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	return readPlan(top, "s")
+	return new(Reader).readPlan(top, "s")
 }
 
 // group is a file with one group, whose keys stand one a line from line 2.
@@ -151,8 +151,8 @@ func TestRefuses(t *testing.T) {
 		{group("subscribe: a", "rate: 5"), "3: rate is for a group that publishes"},
 		{sender("shared: true"), "4: shared is for a group that subscribes"},
 
-		{sender("payload: hello"), "4: payload: it needs exactly one {stamp}"},
-		{sender("payload: a{stamp}{stamp}"), "4: payload: it needs exactly one {stamp}"},
+		{sender("payload: ''"), "4: payload: it is empty"},
+		{sender("payload: a{stamp}{stamp}"), "4: payload: it may have one {stamp}"},
 		{sender("payload: a{stamp}{random:9:1}"), "4: payload: {random} needs two"},
 		{sender(`payload: {"id":"{stamp}"}`), "4: payload must be a single value; put a value that has {"},
 		{sender("payload: a{stamp}", "size: 50"), "5: a group has payload or size, not both"},
@@ -223,7 +223,7 @@ func FuzzRead(f *testing.F) {
 			if len(p.Stages) == 0 && p.Count == 0 && p.Duration == 0 {
 				t.Errorf("%+v has no end", p)
 			}
-			if !p.Payload.Template.Has(load.StampField) && p.Payload.Size < load.StampSize {
+			if p.Payload.Template == nil && p.Payload.Size < load.StampSize {
 				t.Errorf("%+v has no stamp", p)
 			}
 		}

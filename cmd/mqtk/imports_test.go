@@ -13,7 +13,7 @@ var layers = [][]string{
 	{"pub", "sub", "session", "inspect", "bench"},
 	{"sub/retained", "sub/bridge", "inspect/trace", "inspect/topics", "inspect/browse", "inspect/check", "bench/scenario", "bench/page"},
 	{"bench/load"},
-	{"bench/result"},
+	{"bench/result", "bench/credentials"},
 	{"internal/render", "internal/dissect"},
 	{"internal/connect", "internal/rewrite"},
 	{"internal/profile"},
@@ -25,7 +25,7 @@ var layers = [][]string{
 	{"internal/render/jsonl", "internal/textfile", "internal/exit", "internal/spelling", "internal/auth", "internal/broker"},
 	{"internal/client"},
 	{"internal/state", "internal/transport"},
-	{"internal/topic", "internal/shell", "internal/malloc", "internal/pace", "internal/capture", "internal/store/sqlitefile"},
+	{"internal/topic", "internal/shell", "internal/malloc", "internal/pace", "internal/prometheus", "internal/capture", "internal/store/sqlitefile"},
 	{"internal/packet"},
 }
 

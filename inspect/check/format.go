@@ -13,6 +13,7 @@ import (
 	"mqtk/internal/cli"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
+	"mqtk/internal/prometheus"
 )
 
 type format int
@@ -49,7 +50,7 @@ func (o *options) report(r result, streams *output.Streams) error {
 	case nagiosFormat:
 		text = o.nagios(r)
 	case prometheusFormat:
-		text = prometheus(r)
+		text = metricsOf(r)
 	}
 	if err := o.write(text, streams); err != nil {
 		return err
@@ -120,11 +121,11 @@ func (o *options) nagios(r result) string {
 	return line + "\n"
 }
 
-func prometheus(r result) string {
-	var text strings.Builder
+func metricsOf(r result) string {
+	var text prometheus.Text
 	gauge := func(name, help string, value *float64) {
 		if value != nil {
-			fmt.Fprintf(&text, "# HELP mqtk_%s %s\n# TYPE mqtk_%[1]s gauge\nmqtk_%[1]s %[3]s\n", name, help, number(*value))
+			text.Gauge(name, help, *value)
 		}
 	}
 	bit := func(is bool) *float64 {

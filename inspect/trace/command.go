@@ -3,9 +3,7 @@ package trace
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"math"
 	"net"
 	"net/netip"
 	"net/url"
@@ -24,11 +22,8 @@ import (
 	"mqtk/internal/transport"
 )
 
-var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
-
 type options struct {
-	address    netip.Addr
-	port       int
+	listen     netip.AddrPort
 	file       string // of a capture
 	client     string
 	findings   bool
@@ -41,7 +36,7 @@ type options struct {
 
 // Command returns mqtk inspect trace.
 func Command(streams *output.Streams) *cli.Command {
-	o := options{address: loopback, maxPublish: dissect.DefaultMaxPacket}
+	o := options{maxPublish: dissect.DefaultMaxPacket}
 	connection := connect.NewFlags()
 	route := connection.RouteGroups()
 	for _, f := range route[0].Flags {
@@ -53,7 +48,7 @@ func Command(streams *output.Streams) *cli.Command {
 		}
 	}
 	flags := append([]*cli.Flag{
-		{Name: "listen", Arg: "[ADDRESS:]PORT", Set: o.setListen, Help: "where the client connects; a port alone is on 127.0.0.1, and 0 is a free one"},
+		{Name: "listen", Arg: "[ADDRESS:]PORT", Set: cli.ListenAddress(&o.listen), Help: "where the client connects; a port alone is on 127.0.0.1, and 0 is a free one"},
 		{Name: "read", Arg: "FILE", Set: cli.NotEmpty(&o.file), Path: true, Help: "read a pcap or pcapng capture instead; - for stdin"},
 		{Name: "client", Arg: "ID", Set: cli.NotEmpty(&o.client), Help: "show only the connections with this client id"},
 		{Name: "findings", Set: cli.Switch(&o.findings), Help: "show only the findings"},
@@ -108,22 +103,9 @@ func Command(streams *output.Streams) *cli.Command {
 	}
 }
 
-func (o *options) setListen(value string) error {
-	if host, port, err := net.SplitHostPort(value); err == nil {
-		value = port
-		if host != "localhost" {
-			o.address, err = netip.ParseAddr(host)
-		}
-		if err != nil {
-			return errors.New("want an IP address of this machine before the port, or 0.0.0.0 for all")
-		}
-	}
-	return cli.Number(&o.port, 0, math.MaxUint16)(value)
-}
-
 func listen(ctx context.Context, o *options) (net.Listener, error) {
-	listener, err := net.Listen("tcp", netip.AddrPortFrom(o.address, uint16(o.port)).String())
-	port := o.port
+	listener, err := net.Listen("tcp", o.listen.String())
+	port := int(o.listen.Port())
 	if err == nil {
 		port = listener.Addr().(*net.TCPAddr).Port
 	}
@@ -150,7 +132,7 @@ func isOwnPort(ctx context.Context, o *options, port int) bool {
 	addresses, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", broker.Hostname()) // the first dial reports a bad name
 	return slices.ContainsFunc(addresses, func(a netip.Addr) bool {
 		a = a.Unmap()
-		return a == o.address || a.IsUnspecified() || o.address.IsUnspecified() && isOfThisMachine(a)
+		return a == o.listen.Addr() || a.IsUnspecified() || o.listen.Addr().IsUnspecified() && isOfThisMachine(a)
 	})
 }
 

@@ -1,9 +1,9 @@
 // Package client drives the session rules of package state over a connection:
 // it shakes hands, reads, writes, pings and reconnects.
 //
-// Two goroutines serve a connection. One reads, calls the [Handler], and
-// reconnects. The other writes and pings, so that neither a blocked handler
-// nor a blocked write stops the keep-alive. A third delivers events, while there are any.
+// One goroutine reads a connection, calls the [Handler], and reconnects. A second
+// writes what the socket does not take at once, so that a blocked handler does not stop
+// the keep-alive. A third delivers events. Those two run only while they have work.
 package client
 
 import (
@@ -13,7 +13,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mqtk/internal/packet"
 	"mqtk/internal/state"
 )
 
@@ -43,10 +42,9 @@ type Client struct {
 	belief   state.Belief
 	outbound state.Outbound
 	subs     state.Subscriptions
-	flushing int       // calls of Flush that are waiting
-	handling bool      // a batch is with the handler, not yet acknowledged
-	held     int       // inbound QoS 2 flows that are open
-	answered time.Time // when the latest acknowledgements were read
+	flushing int  // calls of Flush that are waiting
+	handling bool // a batch is with the handler, not yet acknowledged
+	held     int  // inbound QoS 2 flows that are open
 	waited   time.Duration
 	lowered  state.Lowering // as far as the listener was told
 	quota    quotaWait
@@ -72,12 +70,10 @@ func newClient(opts Options) (*Client, error) {
 	c.changed.L = &c.mu
 	c.room.L = &c.mu
 	c.allFlows = c.outbound.Flows()
+	c.retry.LongestPause = opts.Policy.LongestPause
 	c.outbound.Lowers = opts.Lower
 	c.outbound.Patient = opts.Policy.Quota > 0
-	if opts.Confirmed != nil {
-		c.outbound.Lean = true
-		c.outbound.OnConfirm = func(m *packet.Message) { c.opts.Confirmed(m, c.answered) }
-	}
+	c.outbound.Lean = opts.Confirmed != nil
 	if opts.Store == nil {
 		return c, nil
 	}

@@ -26,6 +26,8 @@ var (
 	ErrPingLost = errors.New("the connection was lost before the ping was answered")
 	// ErrOverrun is why the client leaves a connection on which it had to pass messages over.
 	ErrOverrun = errors.New("the broker sent more messages at once than there are packet ids, so the rest must come on a new one")
+	// ErrDropped is why a connection has ended after [Client.Drop].
+	ErrDropped = errors.New("it was dropped on purpose")
 	// ErrStalled is a broker that leaves a request unanswered on a live connection.
 	ErrStalled = errors.New("the broker answers pings, but has confirmed nothing for a minute")
 )

@@ -20,18 +20,23 @@ const (
 // link is the client's use of one connection.
 type link struct {
 	*Conn
+	client   *Client
 	limits   state.Limits
 	opened   time.Time
 	tryWrite func([]byte) int // may be nil
-	wake     chan struct{}
-	written  chan struct{} // closed when the writer has stopped
+	written  chan struct{}    // closed when nothing more will be written
 
 	// Under the client's lock.
 	ahead           [][]byte // large payloads and what came before each, which go before pending
 	pending         []byte   // packets that the writer has yet to take
-	writing         bool     // the writer has bytes, which go first
-	sealed          bool     // pending holds the last of them
-	moved           bool     // the broker has delivered or confirmed something
+	spare           []byte   // the buffer that the writer has emptied
+	writer          bool     // the writing goroutine runs, or has ended for good
+	writing         bool     // it has bytes, which go first
+	pingTimer       *time.Timer
+	pingDue         bool // the keep-alive came round while the writer was busy
+	dropped         bool // by [Client.Drop]
+	sealed          bool // pending holds the last of them
+	moved           bool // the broker has delivered or confirmed something
 	pings           state.Pings
 	arriving        time.Time // see [Client.Arriving]
 	received        int       // messages
@@ -47,8 +52,8 @@ type link struct {
 	overrun bool // see [state.Inbound.Overruns]
 }
 
-func newLink(conn *Conn, e *Connected) *link {
-	l := &link{Conn: conn, limits: e.Limits, opened: e.At, wake: make(chan struct{}, 1), written: make(chan struct{})}
+func (c *Client) newLink(conn *Conn, e *Connected) *link {
+	l := &link{Conn: conn, client: c, limits: e.Limits, opened: e.At, written: make(chan struct{})}
 	if conn.trace == nil { // the writer does the tracing
 		l.tryWrite = transport.TryWriter(conn.stream)
 	}
@@ -71,7 +76,7 @@ func (l *link) makeRoom() {
 }
 
 // push gets the pending bytes on their way. It writes at once what the socket takes:
-// waking the writer costs more than a small write, and moves a large one to another core's cache.
+// starting the writer costs more than a small write, and moves a large one to another core's cache.
 func (l *link) push() {
 	small := len(l.pending) > 0 && len(l.pending) < 2*writeChunk
 	if small && l.tryWrite != nil && !l.writing && !l.sealed && len(l.ahead) == 0 {
@@ -80,13 +85,13 @@ func (l *link) push() {
 		left := copy(l.pending, l.pending[taken:])
 		l.pending = l.pending[:left]
 	}
-	if len(l.pending) > 0 || len(l.ahead) > 0 || l.sealed {
-		select {
-		case l.wake <- struct{}{}:
-		default:
-		}
+	if !l.writer && l.hasWork() {
+		l.writer = true
+		go l.client.write(l)
 	}
 }
+
+func (l *link) hasWork() bool { return len(l.pending) > 0 || len(l.ahead) > 0 || l.sealed || l.pingDue }
 
 // seal queues the last packet, and allows the broker a moment to read it.
 func (l *link) seal(cause error, props packet.Properties) {
@@ -104,7 +109,7 @@ func (l *link) seal(cause error, props packet.Properties) {
 	}
 	l.sealed = true
 	l.push()
-	time.AfterFunc(closeGrace, l.Close)
+	time.AfterFunc(closeGrace, l.Conn.Close)
 }
 
 // abandon closes the connection, and sends nothing more.
@@ -115,6 +120,7 @@ func (l *link) abandon() {
 		l.ahead = nil
 		l.pending = nil
 		l.watch.timer.Stop()
+		l.pingTimer.Stop()
 		l.push()
 	}
 }

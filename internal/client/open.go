@@ -153,7 +153,7 @@ func (c *Client) reset(ctx context.Context, e Connected) error {
 
 // open takes a connection into use.
 func (c *Client) open(conn *Conn, e Connected) (*link, error) {
-	l := newLink(conn, &e)
+	l := c.newLink(conn, &e)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.err != nil {
@@ -180,7 +180,7 @@ func (c *Client) open(conn *Conn, e Connected) (*link, error) {
 	c.held = c.inbound.Held.Len()
 	c.changed.Broadcast()
 	c.startWatch(l)
-	go c.write(l)
+	c.startKeepAlive(l)
 	if c.opts.Auth != nil && c.opts.Reauth > 0 {
 		l.auths = make(chan *packet.Auth, 1)
 		go c.keepAuthenticating(l)

@@ -49,10 +49,10 @@ type Options struct {
 	Lower bool
 	// Window caps the QoS 1 and 2 messages in flight; 0 leaves it to the broker.
 	Window int
-	// Confirmed, if set, is given each QoS 1 and 2 message when the broker has
-	// confirmed it. It must not call the client. Since it serves to measure,
-	// the client then reads ahead no further than its window needs.
-	Confirmed func(m *packet.Message, at time.Time)
+	// Confirmed, if set, is given the [state.Origin.Tag] of QoS 1 and 2 messages when the
+	// broker has confirmed them. It must not call the client. Since it serves
+	// to measure, the client then reads ahead no further than its window needs.
+	Confirmed func(tags []int64, at time.Time)
 	// Subscriptions are asked for on each connection that needs it.
 	Subscriptions state.Subscriptions
 	// Store, if set, keeps the session. Its subscriptions replace those above.
@@ -87,3 +87,15 @@ type Relay interface {
 	// AcknowledgeLater is given the acknowledgement of each batch, to call in order once that is safe.
 	AcknowledgeLater(acknowledge func())
 }
+
+// FixedPassword is a [Login] whose password never changes.
+type FixedPassword []byte
+
+// Password implements [Login].
+func (p FixedPassword) Password(context.Context) ([]byte, error) { return p, nil }
+
+// Answered implements [Login].
+func (FixedPassword) Answered(bool) (again bool, err error) { return false, nil }
+
+// Renews implements [Login].
+func (FixedPassword) Renews() bool { return false }

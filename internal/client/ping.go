@@ -42,6 +42,24 @@ func (c *Client) Ping(ctx context.Context) error {
 	return context.Cause(ctx)
 }
 
+// SendPing is [Client.Ping] for a caller that polls. A ping that goes with its connection is never answered.
+func (c *Client) SendPing() (answered func() bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	l := c.link
+	if l == nil || l.sealed {
+		return func() bool { return false }
+	}
+	c.ping(l, false)
+	l.push()
+	number := l.pings.Sent
+	return func() bool {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		return l.pings.Answered >= number
+	}
+}
+
 // Prove has the broker confirm the QoS 0 messages that were sent so far, without waiting for it.
 func (c *Client) Prove() {
 	c.mu.Lock()

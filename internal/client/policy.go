@@ -17,6 +17,10 @@ const Forever = time.Duration(math.MaxInt64)
 type Policy struct {
 	// Connect is how long to keep trying for the first connection, and Reconnect for a later one.
 	Connect, Reconnect time.Duration
+	// LongestPause, if set, caps the pause between two attempts.
+	LongestPause time.Duration
+	// Turns, if set, has room for as many attempts to reconnect as may be under way among the clients that share it.
+	Turns chan struct{}
 	// HangUps, if set, is how often in a row the broker may close on a message before the
 	// client gives up. Until then each such close gets a new attempt, whatever Reconnect is.
 	HangUps int
@@ -24,6 +28,8 @@ type Policy struct {
 	Quota time.Duration
 	// OutlastRefusals keeps the client going when the broker refuses a message or a filter.
 	OutlastRefusals bool
+	// OutlastDoubt makes it no failure that QoS 0 messages may have been lost with a connection. [Client.Tally] counts them.
+	OutlastDoubt bool
 	// Until, while it is open, has the client connect for ever, and outlast
 	// refusals. Closing it brings one more attempt at once.
 	Until <-chan struct{}
@@ -58,7 +64,7 @@ func (p *Policy) hopeless(retry *state.Retry) bool {
 // reconnects reports whether a connection that ended with cause, which may heal, gets a successor.
 func (p *Policy) reconnects(cause error, retry *state.Retry) bool {
 	hungUp := p.HangUps > 0 && retry.HangUps() > 0 && !isSilence(cause)
-	return p.Reconnect > 0 || p.persists() || hungUp
+	return p.Reconnect > 0 || p.persists() || hungUp || errors.Is(cause, ErrDropped)
 }
 
 func isSilence(err error) bool {

@@ -221,16 +221,19 @@ func (c *Client) settle(l *link) error {
 // applyAcks reports whether one of our messages took a step. The caller holds the lock.
 func (c *Client) applyAcks(l *link) (stepped bool, err error) {
 	acks := l.batch.acks
-	if len(acks) > 0 && c.outbound.OnConfirm != nil {
-		c.answered = time.Now()
-	}
 	for i := range acks {
 		var moved bool
 		l.pending, moved, err = c.outbound.Acknowledge(l.pending, &acks[i])
 		if err != nil {
-			return false, err
+			break
 		}
 		stepped = stepped || moved
+	}
+	if tags := c.outbound.TakeConfirmed(); len(tags) > 0 {
+		c.opts.Confirmed(tags, l.watch.heard)
+	}
+	if err != nil {
+		return false, err
 	}
 	c.waitOutQuota(l)
 	c.outlastRefusal()

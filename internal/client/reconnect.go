@@ -2,6 +2,7 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -11,28 +12,58 @@ import (
 	"mqtk/internal/state"
 )
 
-// run is the reading goroutine. It serves one connection after another.
+// run is the reading goroutine of one connection, and makes the next. That gets a goroutine
+// of its own, since the large stack of a handshake would stay with it for as long as it lives.
 func (c *Client) run(ctx context.Context, l *link) {
-	defer close(c.done)
-	for {
-		lost := c.retire(l, c.serve(l))
-		if lost == nil {
-			return
-		}
-
-		var err error
-		l, err = c.connect(ctx, c.opts.Policy.Reconnect, true)
-		if err == nil {
-			continue
-		}
-		if MayHeal(err) {
-			err = &LostError{Broker: lost.Broker, Err: lost.Err, LastAttempt: err}
-		}
-		c.mu.Lock()
-		c.end(err)
-		c.mu.Unlock()
+	if next := c.replace(ctx, l, c.serve(l)); next != nil {
+		go c.run(ctx, next)
 		return
 	}
+	close(c.done)
+}
+
+// replace returns the successor of a connection that ended with cause, or else ends the client.
+func (c *Client) replace(ctx context.Context, l *link, cause error) *link {
+	lost := c.retire(l, cause)
+	if lost == nil {
+		return nil
+	}
+	next, err := c.reconnect(ctx, lost)
+	if err == nil {
+		return next
+	}
+	if MayHeal(err) {
+		err = &LostError{Broker: lost.Broker, Err: lost.Err, LastAttempt: err}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.end(err)
+	return nil
+}
+
+func (c *Client) reconnect(ctx context.Context, lost *LostError) (*link, error) {
+	if errors.Is(lost, ErrDropped) {
+		return c.connect(ctx, cmp.Or(c.opts.Policy.Reconnect, Forever), true)
+	}
+	start := time.Now()
+	if err := c.pause(ctx, c.opts.Policy.Reconnect); err != nil {
+		return nil, err
+	}
+	return c.connect(ctx, c.opts.Policy.Reconnect-time.Since(start), true)
+}
+
+// Drop closes the connection without a DISCONNECT, as a device does that loses its power,
+// and connects again at once. It reports false if there is no connection to drop.
+func (c *Client) Drop() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	l := c.link
+	if l == nil || l.sealed || l.dropped {
+		return false
+	}
+	l.dropped = true
+	l.Close()
+	return true
 }
 
 // retire closes a connection that ended with cause. It returns the loss if
@@ -49,10 +80,13 @@ func (c *Client) retire(l *link, cause error) *LostError {
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if broken && l.dropped {
+		cause = &streamError{ErrDropped}
+	}
 	doubtful := c.disconnect(l, cause)
 	lost := &LostError{Broker: c.opts.Broker.String(), Err: cause, AtQoS2: broken && !isSilence(cause) && c.outbound.StuckAtQoS2()}
 	c.outage = lost
-	if doubtful > 0 {
+	if doubtful > 0 && !c.opts.Policy.OutlastDoubt {
 		c.lastLoss = lost
 	}
 	if err := c.reasonToEnd(lost, doubtful); err != nil {
@@ -69,6 +103,7 @@ func (c *Client) disconnect(l *link, cause error) (doubtful int64) {
 	l.abandon()
 	c.noteStanding()
 	c.retry.Ended(state.Ending{
+		OnPurpose:   l.dropped,
 		Lasted:      time.Since(l.opened),
 		Moved:       l.moved,
 		Waiting:     c.outbound.Waiting(),
@@ -101,7 +136,7 @@ func (c *Client) reasonToEnd(lost *LostError, doubtful int64) error {
 		return lost
 	case !policy.reconnects(lost.Err, &c.retry):
 		return lost
-	case doubtful > 0 && c.flushing > 0 && c.outbound.Empty(): // a new connection would have nothing to send
+	case doubtful > 0 && c.flushing > 0 && c.outbound.Empty() && !policy.OutlastDoubt: // a new connection would have nothing to send
 		return lost
 	case c.closing.Load():
 		return ErrClosed
@@ -119,17 +154,17 @@ func (c *Client) mayRenewLogin() bool {
 }
 
 // connect tries until the broker accepts, refuses for good, or patience runs out.
-// again means that a connection was lost, and then it pauses first.
+// again means that a connection was lost.
 func (c *Client) connect(ctx context.Context, patience time.Duration, again bool) (*link, error) {
 	start := time.Now()
 	for first := true; ; first = false {
-		if again || !first {
+		if !first {
 			if err := c.pause(ctx, patience-time.Since(start)); err != nil {
 				return nil, err
 			}
 		}
 
-		l, err := c.attempt(ctx, again)
+		l, err := c.attemptInTurn(ctx, again)
 		switch {
 		case err == nil || !MayHeal(err):
 			return l, err
@@ -140,6 +175,18 @@ func (c *Client) connect(ctx context.Context, patience time.Duration, again bool
 		}
 		c.events.post(Unreached{err})
 	}
+}
+
+func (c *Client) attemptInTurn(ctx context.Context, again bool) (*link, error) {
+	if turns := c.opts.Policy.Turns; again && turns != nil {
+		select {
+		case turns <- struct{}{}:
+			defer func() { <-turns }()
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+	}
+	return c.attempt(ctx, again)
 }
 
 // pause waits before an attempt, but no longer than the patience that is left.

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -16,53 +17,56 @@ const (
 	slowWrite = 100 * time.Millisecond
 )
 
-// write is the writing goroutine. After a failed write it just stops: the
+// write is the writing goroutine. It runs only while there is something to write, so that an
+// idle connection needs no stack for it. After a failed write it just stops: the
 // reader still has to get what the broker said last, and then fails too.
 func (c *Client) write(l *link) {
-	defer close(l.written)
-	var pingDue <-chan time.Time
-	if l.limits.KeepAlive > 0 {
-		ticker := time.NewTicker(l.limits.KeepAlive)
-		defer ticker.Stop()
-		pingDue = ticker.C
-	}
-	var buf []byte
-	for {
-		ping := false
-		select {
-		case <-l.wake:
-		case <-pingDue:
-			ping = true
-		}
-
-		c.mu.Lock()
-		if ping && !l.sealed {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for l.hasWork() {
+		if l.pingDue && !l.sealed {
 			c.ping(l, true)
 		}
-		ahead := l.ahead
+		l.pingDue = false
+		ahead, buf, last := l.ahead, l.pending, l.sealed
 		l.ahead = nil
-		buf, l.pending = l.pending, buf[:0]
+		l.pending = l.spare[:0]
+		l.spare = nil
 		if c.hasRoom() {
 			c.room.Broadcast()
 		}
-		last := l.sealed
 		l.writing = true
-		c.mu.Unlock()
 
-		if c.writePieces(l, ahead) != nil || c.writeAll(l, buf) != nil {
-			return
-		}
-		if last {
+		c.mu.Unlock()
+		failed := c.writePieces(l, ahead) != nil || c.writeAll(l, buf) != nil
+		if last && !failed {
 			transport.CloseWrite(l.stream)
-			return
-		}
-		if cap(buf) > keptBuffer {
-			buf = nil
 		}
 		c.mu.Lock()
+
+		if last || failed {
+			close(l.written)
+			return
+		}
+		if cap(buf) <= keptBuffer {
+			l.spare = buf
+		}
 		l.writing = false
-		c.mu.Unlock()
 	}
+	l.writer = false
+}
+
+// startKeepAlive is called with the lock held.
+func (c *Client) startKeepAlive(l *link) {
+	l.pingTimer = time.AfterFunc(cmp.Or(l.limits.KeepAlive, Forever), func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if !l.sealed {
+			l.pingTimer.Reset(l.limits.KeepAlive)
+			l.pingDue = true
+			l.push()
+		}
+	})
 }
 
 // writePieces writes pieces that are whole packets only together.

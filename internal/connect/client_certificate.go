@@ -37,6 +37,11 @@ func (c *Flags) loadCertificate(ctx context.Context, streams *output.Streams) (*
 	return certificate, nil
 }
 
+// Certificate reads a certificate other than that of --cert, with the same key password.
+func (c *Flags) Certificate(ctx context.Context, streams *output.Streams, certFile, keyFile string) (*tls.Certificate, error) {
+	return certs.Identity(certFile, keyFile, func(path string) ([]byte, error) { return c.keyPassword(ctx, streams, path) })
+}
+
 // keyPassword returns the password of an encrypted file, and asks for it if none was given.
 func (c *Flags) keyPassword(ctx context.Context, streams *output.Streams, path string) ([]byte, error) {
 	password := &c.tls.keyPassword

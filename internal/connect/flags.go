@@ -29,12 +29,13 @@ const (
 type Flags struct {
 	settings
 
-	prefix      string // of a twin's names, as in "to-"
-	keepAlive   uint16 // the default
-	manyClients bool
-	sends       []packet.Type
-	profiles    *profile.Flags
-	flags       []*cli.Flag // those that set the settings
+	prefix       string // of a twin's names, as in "to-"
+	keepAlive    uint16 // the default
+	manyClients  bool
+	ownPasswords bool // see [Flags.ExpectLogins]
+	sends        []packet.Type
+	profiles     *profile.Flags
+	flags        []*cli.Flag // those that set the settings
 }
 
 // settings is what the flags set.
@@ -94,6 +95,12 @@ func (c *Flags) DefaultKeepAlive(seconds uint16) {
 
 // ForManyClients makes -i the start of the ids that the command makes up. Call it before [Flags.Groups].
 func (c *Flags) ForManyClients() { c.manyClients = true }
+
+// ExpectLogins says that clients will bring passwords or certificates of their own. Call it before [Flags.Options].
+func (c *Flags) ExpectLogins(passwords, certificates bool) {
+	c.ownPasswords = passwords
+	c.tls.on = c.tls.on || certificates
+}
 
 // MaxPacket is the value of --max-packet.
 func (c *Flags) MaxPacket() int { return c.maxPacket }

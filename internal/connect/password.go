@@ -114,7 +114,7 @@ func (c *Flags) login(ctx context.Context, values *cli.Values, streams *output.S
 	l := &login{password: c.password}
 	ask := func() error { return l.password.ask(ctx, streams, question) }
 
-	needed := auth.IsSCRAM(c.authMethod) && !c.password.given()
+	needed := auth.IsSCRAM(c.authMethod) && !c.password.given() && !c.ownPasswords
 	if needed && !c.askPassword && !streams.Err.Terminal {
 		return nil, exit.Usage.Errorf("%s needs a password", c.authMethod).WithHint("give it with " + c.long("password-file") + " or " + c.variable("password"))
 	}

@@ -39,11 +39,19 @@ func (o *Outbound) Acknowledge(dst []byte, ack *packet.Ack) (_ []byte, moved boo
 	}
 	o.Tally.Confirmed++
 	o.throttle.confirm()
-	if o.OnConfirm != nil {
-		o.OnConfirm(&f.Message)
+	if o.Lean {
+		o.confirmed = append(o.confirmed, f.Tag)
 	}
 	o.finish(f)
 	return dst, true, nil
+}
+
+// TakeConfirmed returns the tags of the QoS 1 and 2 messages that were confirmed
+// since the last call. They are valid until the next acknowledgement.
+func (o *Outbound) TakeConfirmed() []int64 {
+	tags := o.confirmed
+	o.confirmed = tags[:0]
+	return tags
 }
 
 // isReceived reports whether a PUBREC with this reason means that the broker has the message.

@@ -39,6 +39,8 @@ type Origin struct {
 	Accepted time.Time
 	// Lasting means that its payload never changes, so that a large one needs no copy.
 	Lasting bool
+	// Tag is the sender's own note, which comes back when the message is confirmed.
+	Tag int64
 }
 
 // Flow is an outgoing message on its way to being confirmed. It keeps its

@@ -35,10 +35,8 @@ func (t Tally) Unconfirmed() int64 { return t.Accepted - t.Confirmed - t.Refused
 type Outbound struct {
 	Tally Tally
 	// Lean is for measuring. Only a window's worth of messages may wait, so that one
-	// is sent soon after it is added, and pings show how far QoS 0 has got.
+	// is sent soon after it is added, pings show how far QoS 0 has got, and [Outbound.TakeConfirmed] works.
 	Lean bool
-	// OnConfirm, if set, is given each QoS 1 and 2 message that the broker has confirmed.
-	OnConfirm func(*packet.Message)
 	// Lowers takes from a message what the connection cannot carry, in place of refusing it. Lowered says what that was.
 	Lowers  bool
 	Lowered Lowering
@@ -56,7 +54,8 @@ type Outbound struct {
 	Expired []Flow
 	// Forgotten has the keys of the stored QoS 0 messages that were sent since then.
 	Forgotten []int64
-	payload   []byte // see [Outbound.TakePayload]
+	payload   []byte  // see [Outbound.TakePayload]
+	confirmed []int64 // see [Outbound.TakeConfirmed]
 	throttle  throttle
 
 	added, saved uint64 // the number of the last flow, and of the last that a store has

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"time"
 
 	"mqtk/internal/packet"
@@ -20,26 +21,30 @@ const (
 
 // Retry decides when to connect again. The zero value is ready.
 type Retry struct {
+	LongestPause time.Duration // 0 is 16 s
+
 	attempts    int
 	quickCloses int
 	fruitless   int
 	dismissals  int // connections in a row that soon ended as not authorized
 }
 
-// Pause is the wait before the next attempt. It doubles up to 16 s, and
+// Pause is the wait before the next attempt. It doubles up to the longest, and
 // jitter, from 0 to 1, takes off up to half so that clients spread out.
 func (r *Retry) Pause(jitter float64) time.Duration {
-	pause := min(firstPause<<min(r.attempts, 10), longestPause)
+	pause := min(firstPause<<min(r.attempts, 10), cmp.Or(r.LongestPause, longestPause))
 	r.attempts++
 	return pause - time.Duration(jitter*float64(pause/2))
 }
 
 // Ending describes a connection that was lost.
 type Ending struct {
-	Lasted   time.Duration
-	Moved    bool // the broker delivered or confirmed something on it
-	Waiting  bool // a message of any QoS was left unconfirmed
-	InFlight bool // a QoS 1 or 2 message was, so it will be sent again
+	// OnPurpose means that the client itself dropped it, which says nothing of the broker.
+	OnPurpose bool
+	Lasted    time.Duration
+	Moved     bool // the broker delivered or confirmed something on it
+	Waiting   bool // a message of any QoS was left unconfirmed
+	InFlight  bool // a QoS 1 or 2 message was, so it will be sent again
 	// Dismissed means that the broker ended it as not authorized.
 	Dismissed bool
 	// NewPassword means that it had another password than the connection before.
@@ -48,6 +53,10 @@ type Ending struct {
 
 // Ended takes note of a lost connection.
 func (r *Retry) Ended(e Ending) {
+	if e.OnPurpose {
+		*r = Retry{LongestPause: r.LongestPause}
+		return
+	}
 	stable := e.Lasted >= stableAfter
 	if stable || e.Moved {
 		r.attempts = 0

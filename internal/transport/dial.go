@@ -41,7 +41,8 @@ func (w *Way) To(addresses ...Address) Broker {
 // endpoint is one address, and the way to it.
 type endpoint struct {
 	Address
-	way *Way
+	way         *Way
+	certificate *tls.Certificate // if set, in place of the way's
 
 	diagnosed sync.Once
 	diagnosis error

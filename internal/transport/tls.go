@@ -27,6 +27,9 @@ func (e *endpoint) startTLS(conn net.Conn, trail *Trail) (net.Conn, error) {
 	}
 	config.ServerName = cmp.Or(config.ServerName, e.Host, "localhost")
 	config.DynamicRecordSizingDisabled = true
+	if e.certificate != nil {
+		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return e.certificate, nil }
+	}
 
 	c := &tlsConn{socket: &readAheadConn{Conn: conn}}
 	verified := false
@@ -112,3 +115,18 @@ func (c *tlsConn) Read(p []byte) (int, error) {
 
 // Close closes the socket at once. The Close of crypto/tls sends an alert first, and so waits on a connection that is stuck.
 func (c *tlsConn) Close() error { return c.socket.Close() }
+
+// WithCertificate returns the same broker, for a client with a certificate of its own.
+func WithCertificate(b Broker, certificate *tls.Certificate) Broker {
+	switch b := b.(type) {
+	case *failover:
+		f := new(failover)
+		for _, e := range b.endpoints {
+			f.endpoints = append(f.endpoints, WithCertificate(e, certificate))
+		}
+		return f
+	case *endpoint:
+		return &endpoint{Address: b.Address, way: b.way, certificate: certificate}
+	}
+	return b
+}

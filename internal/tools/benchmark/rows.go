@@ -27,6 +27,9 @@ type row struct {
 }
 
 const (
+	// ownProgram, as the first word of a peer, is the mqtk that is measured.
+	ownProgram = "mqtk"
+
 	topicName = "plant/press"
 	connect   = " -h 127.0.0.1 -p {port} -t " + topicName
 	// fullWindow lifts the window of 20 that mosquitto_sub would otherwise ask for.
@@ -37,7 +40,9 @@ const (
 		"Its times include about 0.2 s of fixed waiting."
 )
 
-func rows() []row {
+func rows() []row { return append(clientRows(), benchRows()...) }
+
+func clientRows() []row {
 	return []row{
 		{name: "pub -l, QoS 0", job: linesToStandIn, target: 20, long: true,
 			mqtk: "pub -V 5 -q 0 -l" + connect,
@@ -65,10 +70,6 @@ func rows() []row {
 		{name: "pub --session -l -q 1, mosquitto", job: linesToMosquitto, target: 1, limit: 60_000, note: idsWrap,
 			mqtk: "pub --session s -V 5 -q 1 -l" + connect,
 			peer: "mosquitto_pub -V 5 -q 1 -l" + connect},
-		benchRow(0, 10), benchRow(1, 3),
-		{name: "bench conn", job: connectionsToStandIn, limit: heldConnections, memory: benchMemory,
-			mqtk: "bench conn -V 5 --clients {n} --duration 1s -h 127.0.0.1 -p {port}",
-			note: "bench conn counts connections, and holds them for a second. The memory target of bench is 250 MB."},
 		{name: "pub -m, whole process", job: linesToStandIn, target: 0.5, limit: 1,
 			mqtk: "pub -V 5 -m 21.5" + connect,
 			peer: "mosquitto_pub -V 5 -m 21.5" + connect,

@@ -33,6 +33,7 @@ type standIn struct {
 	mu             sync.Mutex
 	received       int
 	open, mostOpen int
+	connections    int // in all
 	err            error
 }
 
@@ -84,6 +85,7 @@ func (s *standIn) serve(conn net.Conn, f flood) {
 	c := standInConn{broker: s, conn: conn, in: packet.Decoder{MaxSize: readSize}, flood: f.messages, payload: f.payload}
 	s.mu.Lock()
 	s.open++
+	s.connections++
 	s.mostOpen = max(s.mostOpen, s.open)
 	s.mu.Unlock()
 

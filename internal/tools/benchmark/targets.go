@@ -99,6 +99,9 @@ func (b *benchmark) measureRow(ctx context.Context, r row) (result, error) {
 	res := result{row: r, messages: messages}
 	mqtk := b.newTrial(ctx, mqtkCommand(b.mqtk, r.mqtk), messages)
 	peer := b.newTrial(ctx, strings.Fields(r.peer), messages)
+	if args, isOwn := strings.CutPrefix(r.peer, ownProgram+" "); isOwn {
+		peer.command = mqtkCommand(b.mqtk, args)
+	}
 
 	for range runs {
 		ours, err := r.job.measure(mqtk)

@@ -1,0 +1,144 @@
+package load
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"mqtk/internal/client"
+	"mqtk/internal/exit"
+	"mqtk/internal/output"
+)
+
+const (
+	// longestPause keeps the time until all are back a figure of the broker, and not of our back-off.
+	longestPause = time.Second
+	// maxHandshakes bounds the memory of a storm. It is many times a broker's listen queue.
+	maxHandshakes = 512
+	// comeBackLimit is the least that a run waits for the next client to come back.
+	comeBackLimit = 10 * time.Second
+)
+
+// follow is the listener of a member's client.
+func (r *run) follow(m *member, event client.Event) {
+	switch e := event.(type) {
+	case client.Interrupted:
+		if !errors.Is(e.Cause, client.ErrDropped) {
+			r.meter.noteLoss(&m.presence, r.clock.now())
+			r.countError(e.Cause)
+		}
+	case client.Unreached:
+		if m.joined.Load() {
+			r.meter.noteLoss(&m.presence, r.clock.now())
+			r.countError(e.Cause)
+		}
+	case client.Connected:
+		r.meter.noteConnack(&m.presence, &e)
+	case client.Subscribed:
+		r.meter.noteSubscribed(&m.presence, r.clock.now())
+	}
+}
+
+// drop passes over a member of another shard, which is nil, and one that is not connected.
+func (r *run) drop(m *member, storm *outage) {
+	if m != nil && m.joined.Load() && !m.hasEnded() && r.meter.noteDrop(&m.presence, storm, r.clock.now()) {
+		m.client.Drop()
+	}
+}
+
+// startChurn drops connections from start until the sending is stopped.
+func (r *run) startChurn(start int64) *sync.WaitGroup {
+	churning := new(sync.WaitGroup)
+	if r.plan.Churn > 0 {
+		churning.Go(func() { r.churn(start, r.plan.Churn, slices.Concat(r.byGroup...)) })
+	}
+	for i, g := range r.plan.Groups {
+		if g.Churn > 0 {
+			churning.Go(func() { r.churn(start, g.Churn, r.byGroup[i]) })
+		}
+	}
+	return churning
+}
+
+// churn takes the members in turn. Every shard follows the same schedule, and drops only its own.
+func (r *run) churn(start int64, rate float64, members []*member) {
+	ph := &phase{start: start, schedule: newSchedule(Steady(rate, 0, MaxMessages), 0)}
+	ph.start += ph.schedule.at(1).Microseconds() / 2 // so that the first drop meets a load that is running
+	count := int64(len(members))
+	r.pacer.pace(ph, func(from, to int64) {
+		for n := from; n < min(to, from+count); n++ {
+			r.drop(members[n%count], nil)
+		}
+	})
+}
+
+// storms drops all of a group's connections at each of its times.
+func (r *run) storms(epoch int64, group int) {
+	g := &r.plan.Groups[group]
+	for _, at := range g.Storms {
+		if !r.pacer.sleepUntil(epoch + at.Microseconds()) {
+			return
+		}
+		storm := r.meter.beginStorm(g.Name, r.clock.now())
+		for _, m := range r.byGroup[group] {
+			r.drop(m, storm)
+		}
+	}
+}
+
+// awaitComebacks returns once no client is away. It gives those up that stay away, and counts them as dropped.
+func (r *run) awaitComebacks(ctx context.Context) error {
+	patience := max(r.plan.Drain, comeBackLimit)
+	var away []*member
+	fewest, lastComeback := len(r.members)+1, time.Now()
+	err := r.waitUntil(ctx, "waiting for clients to come back", func() bool {
+		away = away[:0]
+		for _, m := range r.members {
+			if !m.finished && r.meter.isAway(&m.presence) && !m.hasEnded() {
+				away = append(away, m)
+			}
+		}
+		if len(away) < fewest {
+			fewest, lastComeback = len(away), time.Now()
+		}
+		return len(away) == 0 || time.Since(lastComeback) >= patience
+	})
+	if err != nil || len(away) == 0 {
+		return err
+	}
+	r.result.Dropped += int64(len(away))
+	r.closeAll(func(m *member) bool { return r.meter.isAway(&m.presence) && !m.hasEnded() })
+	return exit.Lost.Errorf("%s did not come back within %v", output.Count(len(away), "client"), patience).WithHint("--drain waits longer")
+}
+
+// explainReconnects says what the reconnects mean for the figures. Call it once every client has ended.
+func (r *run) explainReconnects() {
+	m, res := r.meter, &r.result
+	if m.inherited > 0 {
+		r.warn(fmt.Sprintf("the broker already had a session for %s, which the run took over and removed", output.Count(m.inherited, "client")))
+	}
+	if m.sessionsLost > 0 && m.unsure > 0 {
+		r.warn(fmt.Sprintf("%s more may be lost: a CONNECT went unanswered, and may have made the session that the next one found", output.Count(m.unsure, "session")))
+	}
+	if res.Reconnects == 0 {
+		return
+	}
+
+	var doubtful int64
+	forgetful := false
+	for _, member := range r.members {
+		if member.client != nil {
+			doubtful += member.client.Tally().Doubtful
+			forgetful = forgetful || member.subscriber != nil && (r.isClean(member.group) || member.group.QoS == 0)
+		}
+	}
+	if res.Lost > 0 && forgetful {
+		r.warn("a broker keeps messages for a subscriber that is away only with a persistent session and QoS 1 or 2, so some loss is to be expected")
+	}
+	if doubtful > 0 && res.OnlyPublishes() {
+		r.warn(fmt.Sprintf("up to %s at QoS 0 may have gone down with a connection", output.Count(doubtful, "message")))
+	}
+}
