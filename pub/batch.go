@@ -34,8 +34,8 @@ func (b *batcher) Publish(m *packet.Message) error {
 	if b.bytes == nil {
 		b.bytes = make([]byte, 0, batchMessages*largestBatched)
 	}
-	copied, used := m.CopyTo(b.bytes[len(b.bytes):])
-	b.held = append(b.held, copied)
+	b.held = append(b.held, packet.Message{})
+	used := b.held[len(b.held)-1].CopyFrom(m, b.bytes[len(b.bytes):])
 	b.bytes = b.bytes[:len(b.bytes)+len(used)]
 	if len(b.held) == batchMessages {
 		return b.handOver()

@@ -2,12 +2,12 @@ package load
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
 	"time"
 
+	"mqtk/bench/result"
 	"mqtk/internal/client"
 	"mqtk/internal/exit"
 	"mqtk/internal/output"
@@ -16,8 +16,6 @@ import (
 const (
 	// longestPause keeps the time until all are back a figure of the broker, and not of our back-off.
 	longestPause = time.Second
-	// maxHandshakes bounds the memory of a storm. It is many times a broker's listen queue.
-	maxHandshakes = 512
 	// comeBackLimit is the least that a run waits for the next client to come back.
 	comeBackLimit = 10 * time.Second
 )
@@ -26,10 +24,8 @@ const (
 func (r *run) follow(m *member, event client.Event) {
 	switch e := event.(type) {
 	case client.Interrupted:
-		if !errors.Is(e.Cause, client.ErrDropped) {
-			r.meter.noteLoss(&m.presence, r.clock.now())
-			r.countError(e.Cause)
-		}
+		r.meter.noteLoss(&m.presence, r.clock.now())
+		r.countError(e.Cause)
 	case client.Unreached:
 		if m.joined.Load() {
 			r.meter.noteLoss(&m.presence, r.clock.now())
@@ -125,6 +121,12 @@ func (r *run) explainReconnects() {
 	}
 	if res.Reconnects == 0 {
 		return
+	}
+
+	const slowStorm = 3000 // milliseconds
+	queued := func(e result.Event) bool { return e.Kind == result.Storm && e.Back != nil && *e.Back > slowStorm }
+	if r.crowd != nil && slices.ContainsFunc(res.Events, queued) {
+		r.warn(fmt.Sprintf("after a storm, at most %d clients of one process connect at once, which on a slow link sets the time until all are back; --shard lifts that", client.MostHandshakes))
 	}
 
 	var doubtful int64

@@ -17,7 +17,7 @@ const patiencePerTopic = 20 * time.Millisecond
 // closeAll closes the chosen clients in parallel, since each takes its time with a broker that hangs.
 func (r *run) closeAll(which func(*member) bool) {
 	var closing sync.WaitGroup
-	slots := make(chan struct{}, 16*maxParallel)
+	slots := make(chan struct{}, 4*maxParallel)
 	for _, m := range r.members {
 		if m.client != nil && !m.finished && which(m) {
 			m.finished = true

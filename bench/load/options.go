@@ -43,9 +43,9 @@ func (r *run) optionsOf(m *member) client.Options {
 		Connect:      o.Policy.Connect,
 		Reconnect:    r.plan.Reconnect,
 		LongestPause: longestPause,
-		Turns:        r.turns,
 		OutlastDoubt: r.reconnects(),
 	}
+	o.Crowd = r.crowd
 	o.Notify = func(e client.Event) { r.follow(m, e) }
 	o.Connect.Will = r.willOf(m)
 	if g.KeepAlive != nil {

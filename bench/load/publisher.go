@@ -1,13 +1,11 @@
 package load
 
 import (
-	"bytes"
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
-	"mqtk/internal/exit"
-	"mqtk/internal/packet"
 	"mqtk/internal/state"
 )
 
@@ -33,27 +31,12 @@ type publisher struct {
 	phases []*phase // those that are not over
 	next   int64    // the number of its next message in the first of them
 
-	message packet.Message
-	values  Values
-	plain   []byte // the payload before it is encoded
+	*composer // borrowed from composers while it has a goroutine
+	composers *sync.Pool
 }
 
 // batchSize is how many messages a publisher sends before it checks whether its time is over.
 const batchSize = 256
-
-func (p *publisher) prepare(s *sending, phases []*phase) {
-	p.sending = s
-	p.phases = phases
-	p.values = p.group.ValuesOf(p.number, p.run.plan.RunID)
-	p.message.QoS = p.group.QoS
-	p.message.Retain = p.group.Publish.Retain
-	switch payload := &p.group.Publish.Payload; {
-	case payload.Template == nil:
-		p.message.Payload = bytes.Repeat([]byte{'.'}, payload.Size)
-	case !payload.carriesStamp() && !p.run.lacksStamp(p.group):
-		p.message.Props = p.message.Props.With(packet.Property{ID: packet.UserProperty, Key: []byte(stampProperty), Value: make([]byte, StampSize)})
-	}
-}
 
 func (p *publisher) wake() {
 	if p.wakes.Add(1) == 1 {
@@ -65,7 +48,11 @@ func (p *publisher) wake() {
 func (p *publisher) work() {
 	for {
 		wakes := p.wakes.Load()
+		p.composer = p.composers.Get().(*composer)
+		p.values = p.group.ValuesOf(p.number, p.run.plan.RunID)
 		err := p.sendDue()
+		p.composers.Put(p.composer)
+		p.composer = nil
 		if err != nil || len(p.phases) == 0 {
 			p.sending.finish(p, err)
 			return
@@ -100,7 +87,7 @@ func (p *publisher) send(ph *phase, n, due int64) error {
 	p.message.Topic = s.topic
 	p.values.stamp = stamp{ph.mark, s.id, s.sent, due}
 	p.values.Topic = s.index
-	if err := p.compose(); err != nil {
+	if err := p.compose(p.group); err != nil {
 		return err
 	}
 
@@ -114,27 +101,6 @@ func (p *publisher) send(ph *phase, n, due int64) error {
 		s.sent++
 	}
 	return err
-}
-
-// compose makes the message out of the values.
-func (p *publisher) compose() (err error) {
-	m := &p.message
-	if len(m.Props) > 0 {
-		p.values.stamp.put(m.Props[len(m.Props)-StampSize:])
-	}
-	switch payload := &p.group.Publish.Payload; {
-	case payload.Template == nil:
-		p.values.stamp.put(m.Payload)
-	case payload.Encode == nil:
-		m.Payload = payload.Template.append(m.Payload[:0], &p.values)
-	default:
-		p.plain = payload.Template.append(p.plain[:0], &p.values)
-		m.Payload, err = payload.Encode(m.Payload[:0], &packet.Message{Topic: m.Topic, Payload: p.plain})
-		if err != nil {
-			return exit.Usage.Errorf("a payload of group %s cannot be encoded: %w", p.group.Name, err)
-		}
-	}
-	return nil
 }
 
 // sendBatch sends the publisher's messages number from to to-1, and counts them.
@@ -205,9 +171,11 @@ func (p *publisher) followSchedule(ph *phase) (over bool, err error) {
 // flood sends as fast as the broker takes. A message is due when it is made.
 func (p *publisher) flood(ph *phase) (over bool, err error) {
 	var now int64
+	var waited time.Duration
 	due := func(n int64) int64 {
-		// Reading the clock costs as much as a QoS 0 message, and those seldom wait.
-		if p.group.QoS > 0 || n%16 == 0 {
+		// Reading the clock costs as much as a message. Only a wait for the broker makes it worth that each time.
+		if n%16 == 0 || p.client.Waited() != waited {
+			waited = p.client.Waited()
 			now = p.run.clock.now()
 		}
 		return now

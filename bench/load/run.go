@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -14,6 +15,13 @@ import (
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+)
+
+const (
+	// From crowdSize clients on, memory counts for more than the last microseconds.
+	crowdSize = 2000
+	// crowdGarbage is how far, in percent, the heap may then grow between collections. Only connecting makes much garbage.
+	crowdGarbage = 5
 )
 
 // run is one process's part of a plan, under way.
@@ -35,10 +43,11 @@ type run struct {
 	measured  []*phase // by group; nil for a group that does not publish
 
 	stop      chan struct{} // ends the sending
+	nudges    chan struct{}
 	stopOnce  sync.Once
 	version   atomic.Uint32 // the packet.Version that the broker accepted
 	connected atomic.Int64
-	turns     chan struct{}            // see [client.Policy.Turns]
+	crowd     *client.Crowd            // nil with few clients
 	unstamped atomic.Pointer[topicSet] // nil unless some messages can only be counted
 
 	lastConfirmed int64         // when the broker had confirmed everything
@@ -67,7 +76,7 @@ func newRun(plan *Plan, base client.Options, watch func(Progress)) *run {
 		mark:     markOf(plan.RunID),
 		warmMark: markOf(plan.RunID + " warm-up"),
 		stop:     make(chan struct{}),
-		turns:    make(chan struct{}, maxHandshakes),
+		nudges:   make(chan struct{}, 1),
 		result: result.Result{
 			Mode:     plan.Mode,
 			Broker:   base.Broker.String(),
@@ -88,6 +97,11 @@ func (r *run) execute(ctx context.Context) (*result.Result, error) {
 	}
 	if err := r.checkDescriptors(clients); err != nil {
 		return nil, err
+	}
+	if clients >= crowdSize {
+		r.crowd = client.NewCrowd()
+		defer r.crowd.Close()
+		defer debug.SetGCPercent(debug.SetGCPercent(crowdGarbage))
 	}
 	if err := r.createMembers(); err != nil {
 		return nil, err

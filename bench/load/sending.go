@@ -53,12 +53,15 @@ func (r *run) startSending(start int64) *sending {
 
 func (s *sending) startGroup(r *run, group int, phases []*phase) {
 	members := r.byGroup[group]
+	composers := r.newComposers(&r.plan.Groups[group])
 	for _, m := range members {
 		if m != nil {
 			s.active.Add(1)
 			s.waiting.Add(1)
 			s.workers.Add(1)
-			m.publisher.prepare(s, phases)
+			m.publisher.sending = s
+			m.publisher.phases = phases
+			m.publisher.composers = composers
 		}
 	}
 	s.workers.Go(func() {
@@ -71,8 +74,13 @@ func (s *sending) startGroup(r *run, group int, phases []*phase) {
 // finish is called once for each publisher, when it sends no more.
 func (s *sending) finish(p *publisher, err error) {
 	defer s.workers.Done()
-	defer s.waiting.Add(-1)
-	s.active.Add(-1)
+	countDown := func(publishers *atomic.Int64) {
+		if publishers.Add(-1) == 0 {
+			p.run.nudge()
+		}
+	}
+	defer countDown(&s.waiting)
+	countDown(&s.active)
 	if err == nil {
 		err = p.client.Flush(context.Background()) // closing the client ends it
 	}

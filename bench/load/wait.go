@@ -51,11 +51,20 @@ func (r *run) waitUntil(ctx context.Context, phase string, met func() bool) erro
 		}
 		select {
 		case <-tick:
+		case <-r.nudges:
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
 	}
 	return nil
+}
+
+// nudge has [run.waitUntil] look at its condition now.
+func (r *run) nudge() {
+	select {
+	case r.nudges <- struct{}{}:
+	default:
+	}
 }
 
 // quietFor returns a condition that holds once nothing has been sent, acknowledged or received for d.

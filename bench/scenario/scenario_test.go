@@ -12,6 +12,7 @@ import (
 	"mqtk/bench/load"
 	"mqtk/bench/result"
 	"mqtk/internal/exit"
+	"mqtk/internal/output"
 	"mqtk/internal/yamlfile"
 )
 
@@ -20,7 +21,7 @@ func read(text string) (*load.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	return new(Reader).readPlan(top, "s")
+	return (&Reader{Streams: output.System()}).readPlan(top, "s")
 }
 
 // group is a file with one group, whose keys stand one a line from line 2.
@@ -156,6 +157,18 @@ func TestRefuses(t *testing.T) {
 		{sender("payload: a{stamp}{random:9:1}"), "4: payload: {random} needs two"},
 		{sender(`payload: {"id":"{stamp}"}`), "4: payload must be a single value; put a value that has {"},
 		{sender("payload: a{stamp}", "size: 50"), "5: a group has payload or size, not both"},
+		{sender("payload: a", "payload_file: b"), "5: a group has payload or payload_file, not both"},
+		{sender("payload_file: none"), "4: payload_file: cannot read none"},
+		{sender("encode: cbor"), "4: encode needs payload"},
+		{sender("payload: text", "encode: cbor"), "5: the payload cannot be encoded"},
+		{sender("proto: a.proto"), "4: proto is the schema of an encoding"},
+		{sender("credentials: none.csv"), "4: credentials: cannot read none.csv"},
+		{sender("client_id: d-{seq}"), "4: client_id: {seq} is not one of"},
+		{sender("will: {payload: x}"), "4: a will needs a topic"},
+		{sender("will: {topic: a/#}"), "4: topic: it contains a wildcard"},
+		{sender("keepalive: 1.5"), "4: keepalive: it must be whole seconds"},
+		{sender() + "  - {subscribe: a, retain: true}", "4: retain is for a group that publishes"},
+		{sender() + "  - {subscribe: a, stages: [{storm: 1s, rate: 5}]}", "4: rate is for a group that publishes"},
 		{sender("size: 24"), "4: size: it must be a size"},
 		{sender("size: 256M"), "4: size: it must be a size"},
 		{sender("topics: 2"), "4: topics is 2, but publish has no {topic}"},
@@ -231,4 +244,36 @@ func FuzzRead(f *testing.F) {
 			t.Errorf("the plan has %d streams", streams)
 		}
 	})
+}
+
+func TestStorms(t *testing.T) {
+	t.Parallel()
+	plan, err := read(staged("{hold: 1s, rate: 5}", "storm: 2s", "storm", "{storm: 1s, rate: 9}", "storm: true"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	g := plan.Groups[0]
+	if want := []time.Duration{time.Second, 3 * time.Second, 3 * time.Second, 4 * time.Second}; !reflect.DeepEqual(g.Storms, want) {
+		t.Errorf("the storms are at %v, want %v", g.Storms, want)
+	}
+	if got := plannedMessages(g.Publish.Stages); got != 24 {
+		t.Errorf("the stages have %v messages, want 24", got)
+	}
+}
+
+func TestGroupsShareAFileOfCredentials(t *testing.T) {
+	t.Parallel()
+	for header, want := range map[string]string{"client_id": "c", "username": "a"} {
+		path := filepath.Join(t.TempDir(), "rows.csv")
+		if err := os.WriteFile(path, []byte(header+"\na\nb\nc\n"), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		plan, err := read(sender("clients: 2", "credentials: "+path) + "  - {subscribe: a, credentials: '" + path + "'}")
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := plan.Groups[1].Credentials.Cell(0, header); got != want {
+			t.Errorf("the second group starts with the %s %q, want %q", header, got, want)
+		}
+	}
 }

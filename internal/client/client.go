@@ -8,7 +8,6 @@ package client
 
 import (
 	"context"
-	"iter"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,11 +21,12 @@ const closeGrace = time.Second
 // Client is one MQTT session, carried across as many connections as it takes.
 // Its methods may be called from any goroutine.
 type Client struct {
-	opts     Options
-	events   eventQueue
-	done     chan struct{}
-	stopDial context.CancelFunc
-	closing  atomic.Bool
+	opts    Options
+	events  eventQueue
+	done    chan struct{}
+	values  context.Context // those of the context that it was made with, for later connections
+	waited  atomic.Int64    // see [Client.Waited]
+	closing atomic.Bool
 
 	// Only the reading goroutine uses these.
 	inbound  state.Inbound
@@ -35,28 +35,27 @@ type Client struct {
 	enough   bool   // the handler wants no more messages
 
 	mu       sync.Mutex
-	changed  sync.Cond // something that a caller awaits may have happened
-	room     sync.Cond // Publish may go on
-	latest   Connected // the latest connection
-	link     *link     // nil between connections
+	changed  sync.Cond          // something that a caller awaits may have happened
+	room     sync.Cond          // Publish may go on
+	stopDial context.CancelFunc // nil unless it is reconnecting
+	latest   Connected          // the latest connection
+	link     *link              // nil between connections
 	belief   state.Belief
 	outbound state.Outbound
 	subs     state.Subscriptions
-	flushing int  // calls of Flush that are waiting
-	handling bool // a batch is with the handler, not yet acknowledged
-	held     int  // inbound QoS 2 flows that are open
-	waited   time.Duration
+	flushing int            // calls of Flush that are waiting
+	handling bool           // a batch is with the handler, not yet acknowledged
+	held     int            // inbound QoS 2 flows that are open
 	lowered  state.Lowering // as far as the listener was told
-	quota    quotaWait
-	refusal  error // the latest of a message that the client has outlasted
-	outage   error // why the latest connection ended
-	lastLoss error // why the last connection with doubtful messages ended
-	err      error // why the client has ended or is ending
+	quota    *quotaWait     // nil until the broker refuses for quota
+	refusal  error          // the latest of a message that the client has outlasted
+	outage   error          // why the latest connection ended
+	lastLoss error          // why the last connection with doubtful messages ended
+	err      error          // why the client has ended or is ending
 
-	changes     Changes  // for the next commit
-	standing    Standing // what changes points to, so that a ping allocates nothing
-	allFlows    iter.Seq[*state.Flow]
-	storeClosed bool // the last commit was made, or one has failed
+	unsaved     unsaved
+	saving      *saving // nil without a store
+	storeClosed bool    // the last commit was made, or one has failed
 }
 
 func newClient(opts Options) (*Client, error) {
@@ -69,7 +68,6 @@ func newClient(opts Options) (*Client, error) {
 	}
 	c.changed.L = &c.mu
 	c.room.L = &c.mu
-	c.allFlows = c.outbound.Flows()
 	c.retry.LongestPause = opts.Policy.LongestPause
 	c.outbound.Lowers = opts.Lower
 	c.outbound.Patient = opts.Policy.Quota > 0
@@ -77,6 +75,7 @@ func newClient(opts Options) (*Client, error) {
 	if opts.Store == nil {
 		return c, nil
 	}
+	c.saving = &saving{allFlows: c.outbound.Flows()}
 	return c, c.load()
 }
 
@@ -92,8 +91,8 @@ func Connect(ctx context.Context, opts Options) (*Client, error) {
 		return nil, err
 	}
 
-	ctx, c.stopDial = context.WithCancel(context.WithoutCancel(ctx))
-	go c.run(ctx, l)
+	c.values = context.WithoutCancel(ctx)
+	go c.serve(l)
 	return c, nil
 }
 
@@ -151,9 +150,11 @@ func (c *Client) Close() error {
 	if c.handling { // the reader is stuck in the handler
 		stopped = c.link.written
 	}
+	if c.stopDial != nil {
+		c.stopDial()
+	}
 	c.mu.Unlock()
 
-	c.stopDial()
 	<-stopped
 	c.events.await()
 	if err == ErrClosed { //nolint:errorlint // only the very value set above means a clean end
@@ -171,7 +172,7 @@ func (c *Client) end(err error) {
 			c.belief = c.belief.AfterFarewell(c.opts.Farewell)
 		}
 		c.noteStanding()
-		c.changes.Final = true
+		c.unsaved.final = true
 		c.commit()
 	}
 	if c.link != nil {

@@ -30,26 +30,29 @@ type link struct {
 	ahead           [][]byte // large payloads and what came before each, which go before pending
 	pending         []byte   // packets that the writer has yet to take
 	spare           []byte   // the buffer that the writer has emptied
-	writer          bool     // the writing goroutine runs, or has ended for good
-	writing         bool     // it has bytes, which go first
-	pingTimer       *time.Timer
-	pingDue         bool // the keep-alive came round while the writer was busy
-	dropped         bool // by [Client.Drop]
-	sealed          bool // pending holds the last of them
-	moved           bool // the broker has delivered or confirmed something
+	writer          bool     // the writing goroutine runs, and its bytes go first; or it has ended for good
+	uploading       bool     // it is writing more than a ping
+	sealed          bool     // pending holds the last of them
+	pingDue         bool     // the keep-alive has come round
+	dropped         bool     // by [Client.Drop]
+	moved           bool     // the broker has delivered or confirmed something
+	answeredRequest bool     // a SUBACK or UNSUBACK has come
+	chasing         bool     // see [Client.chaseRequests]
 	pings           state.Pings
+	pingTimer       *time.Timer
 	arriving        time.Time // see [Client.Arriving]
 	received        int       // messages
-	answeredRequest bool      // a SUBACK or UNSUBACK has come
-	chasing         bool      // see [Client.chaseRequests]
 	watch           watch
 
-	authDue atomic.Bool       // the broker owes an AUTH
-	auths   chan *packet.Auth // which goes here
+	parked  atomic.Pointer[func()] // resumes the reading; nil while a goroutine has that
+	auths   chan *packet.Auth      // takes the AUTH that the broker owes
+	authDue atomic.Bool
 
 	// Only the reading goroutine uses these.
-	batch   batch
-	overrun bool // see [state.Inbound.Overruns]
+	overrun    bool          // see [state.Inbound.Overruns]
+	quickTurns uint8         // see [Crowd.park]
+	lastTurn   time.Duration // from opened
+	batch      batch
 }
 
 func (c *Client) newLink(conn *Conn, e *Connected) *link {
@@ -58,6 +61,12 @@ func (c *Client) newLink(conn *Conn, e *Connected) *link {
 		l.tryWrite = transport.TryWriter(conn.stream)
 	}
 	return l
+}
+
+// Close drops the connection, and lets the reader find that out.
+func (l *link) Close() {
+	l.Conn.Close()
+	l.wake()
 }
 
 func (l *link) backedUp() bool { return l != nil && (len(l.pending) >= writeChunk || len(l.ahead) > 0) }
@@ -79,7 +88,7 @@ func (l *link) makeRoom() {
 // starting the writer costs more than a small write, and moves a large one to another core's cache.
 func (l *link) push() {
 	small := len(l.pending) > 0 && len(l.pending) < 2*writeChunk
-	if small && l.tryWrite != nil && !l.writing && !l.sealed && len(l.ahead) == 0 {
+	if small && l.tryWrite != nil && !l.writer && !l.sealed && len(l.ahead) == 0 {
 		taken := l.tryWrite(l.pending)
 		l.watch.written.Add(int64(taken))
 		left := copy(l.pending, l.pending[taken:])
@@ -109,7 +118,7 @@ func (l *link) seal(cause error, props packet.Properties) {
 	}
 	l.sealed = true
 	l.push()
-	time.AfterFunc(closeGrace, l.Conn.Close)
+	time.AfterFunc(closeGrace, l.Close)
 }
 
 // abandon closes the connection, and sends nothing more.

@@ -104,7 +104,7 @@ func (c *Client) update(change func()) error {
 	defer c.mu.Unlock()
 	change()
 	c.noteStanding()
-	c.changes.Inbound = &c.inbound
+	c.unsaved.inbound = true
 	c.commit()
 	return c.err
 }
@@ -112,7 +112,7 @@ func (c *Client) update(change func()) error {
 // recordLook notes a connection that is not taken into use. The caller holds the lock.
 func (c *Client) recordLook(e *Connected) {
 	c.belief = e.Before.AfterLook(e.Verdict, e.Limits.Expiry, e.At)
-	c.changes.Opened = e
+	c.unsaved.opened = e
 }
 
 // announce tells the listener of a connection. restart says that unfinished
@@ -177,6 +177,7 @@ func (c *Client) open(conn *Conn, e Connected) (*link, error) {
 	c.inbound.Connect(&conn.Sent, proceed)
 	c.outbound.Connect(l.limits)
 	c.link = l
+	c.outage = nil
 	c.held = c.inbound.Held.Len()
 	c.changed.Broadcast()
 	c.startWatch(l)
@@ -190,8 +191,8 @@ func (c *Client) open(conn *Conn, e Connected) (*link, error) {
 	l.pending, requestErr = c.subs.Connect(nil, proceed, &c.outbound)
 	c.belief.Unsure = e.Before.Unsure && proceed == state.Unknown && !c.subs.Settled()
 	c.noteStanding()
-	c.changes.Opened = &e
-	c.changes.Inbound = &c.inbound
+	c.unsaved.opened = &e
+	c.unsaved.inbound = true
 	c.commit()
 	if requestErr != nil {
 		c.end(requestErr)

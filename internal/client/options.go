@@ -53,6 +53,8 @@ type Options struct {
 	// broker has confirmed them. It must not call the client. Since it serves
 	// to measure, the client then reads ahead no further than its window needs.
 	Confirmed func(tags []int64, at time.Time)
+	// Crowd, if set, is shared with many other clients.
+	Crowd *Crowd
 	// Subscriptions are asked for on each connection that needs it.
 	Subscriptions state.Subscriptions
 	// Store, if set, keeps the session. Its subscriptions replace those above.

@@ -19,8 +19,6 @@ type Policy struct {
 	Connect, Reconnect time.Duration
 	// LongestPause, if set, caps the pause between two attempts.
 	LongestPause time.Duration
-	// Turns, if set, has room for as many attempts to reconnect as may be under way among the clients that share it.
-	Turns chan struct{}
 	// HangUps, if set, is how often in a row the broker may close on a message before the
 	// client gives up. Until then each such close gets a new attempt, whatever Reconnect is.
 	HangUps int

@@ -60,7 +60,7 @@ func (c *Client) awaitRoom() {
 	for c.err == nil && !c.hasRoom() {
 		c.room.Wait()
 	}
-	c.waited += time.Since(start)
+	c.waited.Add(int64(time.Since(start)))
 }
 
 func (c *Client) hasRoom() bool { return c.outbound.HasRoom() && !c.link.backedUp() }
@@ -209,11 +209,7 @@ func (c *Client) Tally() state.Tally {
 }
 
 // Waited is how long [Client.Publish] has waited for the broker, in all.
-func (c *Client) Waited() time.Duration {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.waited
-}
+func (c *Client) Waited() time.Duration { return time.Duration(c.waited.Load()) }
 
 // outlastRefusal lets sending go on after a refused message, if the policy
 // says so. The caller holds the lock.

@@ -21,8 +21,14 @@ type quotaWait struct {
 // that has been refused for too long. The caller holds the lock.
 func (c *Client) waitOutQuota(l *link) {
 	throttled, ok := c.outbound.Throttled()
-	q := &c.quota
-	if !ok || q.pausing == l || c.outbound.Halted() != nil {
+	if !ok || c.outbound.Halted() != nil {
+		return
+	}
+	if c.quota == nil {
+		c.quota = new(quotaWait)
+	}
+	q := c.quota
+	if q.pausing == l {
 		return
 	}
 	finished := c.outbound.Tally.Confirmed + c.outbound.Tally.Refused

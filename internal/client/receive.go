@@ -22,22 +22,33 @@ type batch struct {
 	trickle   bool // it pays to let more acknowledgements gather
 }
 
-// serve handles a connection's packets until it fails, or the client ends.
-func (c *Client) serve(l *link) error {
+// serve is the reading goroutine. It handles a connection's packets until
+// that fails or the client ends, and then sees to what comes next.
+func (c *Client) serve(l *link) {
 	for {
-		if err := c.turn(l); err != nil {
-			return err
+		err := c.turn(l)
+		if err == nil && !l.batch.full {
+			if l.batch.trickle {
+				transport.BriefSleep()
+			}
+			if c.opts.Crowd != nil && c.opts.Crowd.park(l, func() { c.resumeReading(l) }) {
+				return
+			}
+			err = l.fill()
 		}
-		if l.batch.full {
-			continue
-		}
-		if l.batch.trickle {
-			transport.BriefSleep()
-		}
-		if err := l.fill(); err != nil {
-			return err
+		if err != nil {
+			c.replace(l, err)
+			return
 		}
 	}
+}
+
+func (c *Client) resumeReading(l *link) {
+	if err := l.fill(); err != nil {
+		c.replace(l, err)
+		return
+	}
+	c.serve(l)
 }
 
 // turn handles all that has arrived: it delivers the messages, has the handler
@@ -77,8 +88,8 @@ func (c *Client) turn(l *link) error {
 	}
 
 	if b.delivered || len(b.replies) > 0 {
-		c.changes.Inbound = &c.inbound
-		c.changes.Delivered = b.delivered
+		c.unsaved.inbound = true
+		c.unsaved.delivered = b.delivered
 	}
 	l.pending = append(l.pending, b.replies...)
 	if err := c.settle(l); err != nil {

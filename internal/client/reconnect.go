@@ -12,58 +12,86 @@ import (
 	"mqtk/internal/state"
 )
 
-// run is the reading goroutine of one connection, and makes the next. That gets a goroutine
-// of its own, since the large stack of a handshake would stay with it for as long as it lives.
-func (c *Client) run(ctx context.Context, l *link) {
-	if next := c.replace(ctx, l, c.serve(l)); next != nil {
-		go c.run(ctx, next)
-		return
+// replace finds a successor for a connection that ended with cause, or else ends the client.
+func (c *Client) replace(l *link, cause error) {
+	switch lost := c.retire(l, cause); {
+	case lost == nil:
+		close(c.done)
+	case errors.Is(lost, ErrDropped):
+		c.opts.Crowd.inTurn(func() { c.reconnectAtOnce(lost) })
+	default:
+		c.reconnect(lost, c.opts.Policy.Reconnect)
 	}
-	close(c.done)
 }
 
-// replace returns the successor of a connection that ended with cause, or else ends the client.
-func (c *Client) replace(ctx context.Context, l *link, cause error) *link {
-	lost := c.retire(l, cause)
-	if lost == nil {
-		return nil
+// reconnectAtOnce makes one attempt, and leaves any further ones to another goroutine.
+func (c *Client) reconnectAtOnce(lost *LostError) {
+	l, err := c.dialing(func(ctx context.Context) (*link, error) { return c.attempt(ctx, true) })
+	if err == nil || !MayHeal(err) {
+		c.goOn(l, lost, err)
+		return
 	}
-	next, err := c.reconnect(ctx, lost)
+	c.events.post(Unreached{err})
+	go c.reconnect(lost, cmp.Or(c.opts.Policy.Reconnect, Forever))
+}
+
+func (c *Client) reconnect(lost *LostError, patience time.Duration) {
+	l, err := c.dialing(func(ctx context.Context) (*link, error) { return c.connect(ctx, patience, true) })
+	c.goOn(l, lost, err)
+}
+
+// dialing gives connect a context that [Client.Close] cancels.
+func (c *Client) dialing(connect func(context.Context) (*link, error)) (*link, error) {
+	ctx, cancel := context.WithCancel(c.values)
+	defer cancel()
+	c.mu.Lock()
+	c.stopDial = cancel
+	if c.err != nil {
+		cancel()
+	}
+	c.mu.Unlock()
+
+	l, err := connect(ctx)
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.stopDial = nil
+	return l, err
+}
+
+// goOn serves the new connection, or ends the client if there is none. The connection gets
+// a new goroutine, since the large stack of the handshake would stay with this one.
+func (c *Client) goOn(l *link, lost *LostError, err error) {
 	if err == nil {
-		return next
+		go c.serve(l)
+		return
 	}
 	if MayHeal(err) {
 		err = &LostError{Broker: lost.Broker, Err: lost.Err, LastAttempt: err}
 	}
 	c.mu.Lock()
-	defer c.mu.Unlock()
 	c.end(err)
-	return nil
+	c.mu.Unlock()
+	close(c.done)
 }
 
-func (c *Client) reconnect(ctx context.Context, lost *LostError) (*link, error) {
-	if errors.Is(lost, ErrDropped) {
-		return c.connect(ctx, cmp.Or(c.opts.Policy.Reconnect, Forever), true)
-	}
-	start := time.Now()
-	if err := c.pause(ctx, c.opts.Policy.Reconnect); err != nil {
-		return nil, err
-	}
-	return c.connect(ctx, c.opts.Policy.Reconnect-time.Since(start), true)
-}
-
-// Drop closes the connection without a DISCONNECT, as a device does that loses its power,
-// and connects again at once. It reports false if there is no connection to drop.
-func (c *Client) Drop() bool {
+// Drop closes the connection, if there is one, as a device does that loses
+// its power, and connects again at once. It brings no [Interrupted] event.
+func (c *Client) Drop() {
 	c.mu.Lock()
-	defer c.mu.Unlock()
 	l := c.link
 	if l == nil || l.sealed || l.dropped {
-		return false
+		c.mu.Unlock()
+		return
 	}
 	l.dropped = true
-	l.Close()
-	return true
+	l.Conn.Close()
+	c.mu.Unlock()
+
+	// This does not block, and a goroutine for each of ten thousand drops would take much memory.
+	if resume := l.parked.Swap(nil); resume != nil {
+		(*resume)()
+	}
 }
 
 // retire closes a connection that ended with cause. It returns the loss if
@@ -93,7 +121,9 @@ func (c *Client) retire(l *link, cause error) *LostError {
 		c.end(err)
 		return nil
 	}
-	c.events.post(Interrupted{Cause: lost, Flapping: c.retry.Flapping(), Repeated: c.retry.Repeated(), Doubtful: doubtful})
+	if !errors.Is(lost, ErrDropped) {
+		c.events.post(Interrupted{Cause: lost, Flapping: c.retry.Flapping(), Repeated: c.retry.Repeated(), Doubtful: doubtful})
+	}
 	return lost
 }
 
@@ -154,17 +184,17 @@ func (c *Client) mayRenewLogin() bool {
 }
 
 // connect tries until the broker accepts, refuses for good, or patience runs out.
-// again means that a connection was lost.
+// again means that a connection was lost, and then it pauses first.
 func (c *Client) connect(ctx context.Context, patience time.Duration, again bool) (*link, error) {
 	start := time.Now()
 	for first := true; ; first = false {
-		if !first {
+		if again || !first {
 			if err := c.pause(ctx, patience-time.Since(start)); err != nil {
 				return nil, err
 			}
 		}
 
-		l, err := c.attemptInTurn(ctx, again)
+		l, err := c.attempt(ctx, again)
 		switch {
 		case err == nil || !MayHeal(err):
 			return l, err
@@ -175,18 +205,6 @@ func (c *Client) connect(ctx context.Context, patience time.Duration, again bool
 		}
 		c.events.post(Unreached{err})
 	}
-}
-
-func (c *Client) attemptInTurn(ctx context.Context, again bool) (*link, error) {
-	if turns := c.opts.Policy.Turns; again && turns != nil {
-		select {
-		case turns <- struct{}{}:
-			defer func() { <-turns }()
-		case <-ctx.Done():
-			return nil, context.Cause(ctx)
-		}
-	}
-	return c.attempt(ctx, again)
 }
 
 // pause waits before an attempt, but no longer than the patience that is left.

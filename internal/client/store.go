@@ -51,6 +51,19 @@ type Changes struct {
 	Final     bool
 }
 
+// unsaved says what the next commit must include, beside the flows.
+type unsaved struct {
+	standing, inbound, delivered, final bool
+	opened                              *Connected
+}
+
+// saving is kept from one commit to the next, so that a ping allocates nothing.
+type saving struct {
+	changes  Changes
+	standing Standing
+	allFlows iter.Seq[*state.Flow]
+}
+
 func (c *Client) load() error {
 	saved, err := c.opts.Store.Load()
 	if err != nil {
@@ -69,15 +82,17 @@ func (c *Client) noteStanding() {
 	if c.link != nil {
 		c.belief.LastSeen = time.Now()
 	}
-	c.standing = Standing{c.opts.Connect.Version, c.belief, c.subs.Wanted, c.subs.Unwanted}
-	c.changes.Standing = &c.standing
+	c.unsaved.standing = true
+	if c.saving != nil {
+		c.saving.standing = Standing{c.opts.Connect.Version, c.belief, c.subs.Wanted, c.subs.Unwanted}
+	}
 }
 
 // commitIfDue commits when a packet that is about to leave depends on it, and
 // when nothing is left in flight. In between, confirmations ride along with the
 // next commit. The caller holds the lock.
 func (c *Client) commitIfDue() {
-	if c.changes.Standing != nil || c.changes.Inbound != nil || c.outbound.MustSave() {
+	if c.unsaved.standing || c.unsaved.inbound || c.outbound.MustSave() {
 		c.commit()
 	}
 }
@@ -85,14 +100,8 @@ func (c *Client) commitIfDue() {
 // commit ends the client if it fails. The caller holds the lock.
 func (c *Client) commit() {
 	if c.opts.Store != nil && !c.storeClosed {
-		if c.outbound.Unsaved() || c.changes.Final {
-			c.changes.Flows = c.allFlows
-			c.changes.Refused = c.outbound.Refused
-			c.changes.Expired = c.outbound.Expired
-			c.changes.Forgotten = c.outbound.Forgotten
-		}
-		err := c.opts.Store.Commit(&c.changes)
-		c.storeClosed = err != nil || c.changes.Final
+		err := c.opts.Store.Commit(c.changes())
+		c.storeClosed = err != nil || c.unsaved.final
 		if err != nil {
 			c.link.abandon()        // what is pending may depend on this commit
 			if c.err == ErrClosed { //nolint:errorlint // the very value, as in Close
@@ -101,6 +110,25 @@ func (c *Client) commit() {
 			c.end(err)
 		}
 	}
-	c.changes = Changes{}
+	c.unsaved = unsaved{}
 	c.outbound.MarkSaved()
+}
+
+// changes is valid until the next commit. The caller holds the lock.
+func (c *Client) changes() *Changes {
+	changes := &c.saving.changes
+	*changes = Changes{Opened: c.unsaved.opened, Delivered: c.unsaved.delivered, Final: c.unsaved.final}
+	if c.unsaved.standing {
+		changes.Standing = &c.saving.standing
+	}
+	if c.unsaved.inbound {
+		changes.Inbound = &c.inbound
+	}
+	if c.outbound.Unsaved() || changes.Final {
+		changes.Flows = c.saving.allFlows
+		changes.Refused = c.outbound.Refused
+		changes.Expired = c.outbound.Expired
+		changes.Forgotten = c.outbound.Forgotten
+	}
+	return changes
 }

@@ -50,7 +50,7 @@ func (c *Client) expectLife(l *link) {
 // A script should not wait out the keep-alive for its last ping. The caller holds the lock.
 func (c *Client) silenceLimit(l *link) SilentError {
 	limit := SilentError{For: l.limits.Silence()}
-	limit.ClosingPing = c.flushing > 0 && c.outbound.AwaitsOnlyPing() && !l.watch.upload.HasBacklog() && !l.writing
+	limit.ClosingPing = c.flushing > 0 && c.outbound.AwaitsOnlyPing() && !l.watch.upload.HasBacklog() && !l.uploading
 	if limit.ClosingPing && (limit.For == 0 || c.opts.Timeout < limit.For) {
 		limit.For = c.opts.Timeout
 	}
@@ -77,7 +77,7 @@ func (c *Client) lookForLife(l *link) {
 		return
 	}
 	step := limit.For / looksPerLimit
-	if w.upload.HasBacklog() || !l.writing { // or else a write is stuck, and its end will be the sign
+	if w.upload.HasBacklog() || !l.uploading { // or else a write is stuck, and its end will be the sign
 		limit.For += w.upload.Allowance(c.outbound.BytesBeforeAnswer())
 	}
 	if left := limit.For - now.Sub(w.heard); left > 0 {

@@ -15,6 +15,7 @@ const (
 	writePiece = 32 << 10
 	// A write that takes this long had to wait for the broker to read.
 	slowWrite = 100 * time.Millisecond
+	pingSize  = 2
 )
 
 // write is the writing goroutine. It runs only while there is something to write, so that an
@@ -35,7 +36,7 @@ func (c *Client) write(l *link) {
 		if c.hasRoom() {
 			c.room.Broadcast()
 		}
-		l.writing = true
+		l.uploading = len(ahead) > 0 || len(buf) > pingSize
 
 		c.mu.Unlock()
 		failed := c.writePieces(l, ahead) != nil || c.writeAll(l, buf) != nil
@@ -51,7 +52,7 @@ func (c *Client) write(l *link) {
 		if cap(buf) <= keptBuffer {
 			l.spare = buf
 		}
-		l.writing = false
+		l.uploading = false
 	}
 	l.writer = false
 }

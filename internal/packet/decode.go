@@ -34,6 +34,13 @@ func (d *Decoder) Decode(buf []byte) (Packet, int, error) {
 	if len(buf) == 0 {
 		return nil, 0, nil
 	}
+	if p, size := d.decodeUsual(buf); p != nil {
+		return p, size, nil
+	}
+	return d.decodeAny(buf)
+}
+
+func (d *Decoder) decodeAny(buf []byte) (Packet, int, error) {
 	header, size, err := d.frame(buf)
 	if err != nil {
 		return nil, 0, d.describeBad(buf, err)

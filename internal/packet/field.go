@@ -138,19 +138,15 @@ func (c *cursor) text() []byte {
 	return s
 }
 
-// topic reads a topic name. Nearly all are plain ASCII, which one pass can clear.
 func (c *cursor) topic() []byte {
 	name := c.field()
-	for _, b := range name {
-		if b > '+' && b < utf8.RuneSelf {
-			continue
-		}
-		if err := CheckString(name); err != nil {
-			c.lapse(OddTopic, MalformedPacket, "bad topic: %v", err)
-		} else if hasWildcard(name) {
-			c.lapse(OddTopic, InvalidTopic, "topic %q contains a wildcard", name)
-		}
-		break
+	if isPlainTopic(name) {
+		return name
+	}
+	if err := CheckString(name); err != nil {
+		c.lapse(OddTopic, MalformedPacket, "bad topic: %v", err)
+	} else if hasWildcard(name) {
+		c.lapse(OddTopic, InvalidTopic, "topic %q contains a wildcard", name)
 	}
 	return name
 }

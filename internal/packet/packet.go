@@ -98,21 +98,24 @@ type Message struct {
 	Retain  bool
 }
 
-// CopyTo copies the message's bytes over buf, which grows if it must, and
-// returns a message that points into the result.
-func (m *Message) CopyTo(buf []byte) (Message, []byte) {
-	if need := len(m.Topic) + len(m.Props) + len(m.Payload); need > cap(buf) {
-		buf = make([]byte, 0, need+need/8)
+// CopyFrom makes m a copy of from, whose bytes are in buf, or in a new buffer if that is too small. It returns those bytes.
+func (m *Message) CopyFrom(from *Message, buf []byte) []byte {
+	props := len(from.Topic)
+	payload := props + len(from.Props)
+	size := payload + len(from.Payload)
+	if size > cap(buf) {
+		buf = make([]byte, size, size+size/8)
 	}
-	buf = append(append(append(buf[:0], m.Topic...), m.Props...), m.Payload...)
-	props, payload := len(m.Topic), len(m.Topic)+len(m.Props)
-	return Message{
-		Topic:   buf[:props:props],
-		Props:   buf[props:payload:payload],
-		Payload: buf[payload:len(buf):len(buf)],
-		QoS:     m.QoS,
-		Retain:  m.Retain,
-	}, buf
+	buf = buf[:size]
+	copy(buf, from.Topic)
+	copy(buf[props:], from.Props)
+	copy(buf[payload:], from.Payload)
+	m.Topic = buf[:props:props]
+	m.Props = buf[props:payload:payload]
+	m.Payload = buf[payload:size:size]
+	m.QoS = from.QoS
+	m.Retain = from.Retain
+	return buf
 }
 
 // Clone returns a packet of version v that outlives the decoder's next call.
@@ -124,7 +127,8 @@ func Clone(p Packet, v Version) Packet {
 
 // Clone returns a message that shares no bytes with m.
 func (m *Message) Clone() Message {
-	clone, _ := m.CopyTo(nil)
+	var clone Message
+	clone.CopyFrom(m, nil)
 	return clone
 }
 

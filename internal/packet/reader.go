@@ -7,7 +7,7 @@ import (
 
 const (
 	// An idle connection keeps the small buffer, and a busy one earns the large.
-	smallBuffer = 512
+	smallBuffer = 64
 	largeBuffer = 256 << 10
 	// Once this fraction of a packet has arrived, the rest is believed.
 	believedAfter = 32

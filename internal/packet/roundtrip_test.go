@@ -182,7 +182,8 @@ func FuzzDecode(f *testing.F) {
 func TestCopyToSharesNothingAndReusesItsBuffer(t *testing.T) {
 	want := message("topic", "payload", 2, true, "0101")
 	source := want.Clone()
-	copied, buf := source.CopyTo(nil)
+	var copied Message
+	buf := copied.CopyFrom(&source, nil)
 	clear(source.Topic)
 	clear(source.Props)
 	clear(source.Payload)
@@ -191,7 +192,7 @@ func TestCopyToSharesNothingAndReusesItsBuffer(t *testing.T) {
 	if !reflect.DeepEqual(copied, want) || string(want.Topic) != "topic" {
 		t.Errorf("got %+v, want %+v", copied, want)
 	}
-	if n := testing.AllocsPerRun(10, func() { _, buf = want.CopyTo(buf) }); n != 0 {
+	if n := testing.AllocsPerRun(10, func() { buf = copied.CopyFrom(&want, buf) }); n != 0 {
 		t.Errorf("%v allocations", n)
 	}
 }

@@ -10,7 +10,7 @@ import (
 // Acknowledge applies a PUBACK, PUBREC or PUBCOMP and appends the reply, if
 // there is one. moved reports that a flow took a step.
 func (o *Outbound) Acknowledge(dst []byte, ack *packet.Ack) (_ []byte, moved bool, err error) {
-	f := o.byID[ack.ID]
+	f, _ := o.byID.get(ack.ID)
 	switch {
 	case f == nil || f.Step == Queued:
 		// Left over from an earlier connection or process. Let the broker finish it.
@@ -111,7 +111,7 @@ func (o *Outbound) finish(f *Flow) {
 	if o.next == f {
 		o.next = f.next
 	}
-	delete(o.byID, f.ID)
+	o.byID.remove(f.ID)
 	o.flows.remove(f)
 }
 

@@ -10,7 +10,7 @@ import (
 // left. An expired one gets a second, since some brokers take 0 for no expiry.
 func (f *Flow) aged(now time.Time) (m packet.Message, expired bool) {
 	m = f.Message
-	if len(m.Props) == 0 || f.Accepted.IsZero() {
+	if f.Accepted.IsZero() {
 		return m, false
 	}
 	expiry, expires := m.Props.Find(packet.MessageExpiry)

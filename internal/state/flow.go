@@ -52,12 +52,17 @@ type Flow struct {
 	ID   uint16 // 0 at QoS 0
 	Step Step
 
+	progress
+	buf        []byte
+	prev, next *Flow
+}
+
+// progress is what only its [Outbound] knows of a flow.
+type progress struct {
 	inFlight     bool   // sent on the current connection
 	firstSending bool   // and as a new message
 	restarted    bool   // sent in a session that the broker says is gone
 	number       uint64 // counts the flows of an [Outbound]
-	buf          []byte
-	prev, next   *Flow
 }
 
 // Untouched reports that no broker can hold the flow's id. Some brokers keep
@@ -80,12 +85,12 @@ func (f *Flow) cost() int {
 // hold makes the flow's message a copy of m.
 func (f *Flow) hold(m *packet.Message) {
 	if !isLarge(m) {
-		f.Message, f.buf = m.CopyTo(f.buf)
+		f.buf = f.CopyFrom(m, f.buf)
 		return
 	}
 	head := *m
 	head.Payload = nil
-	f.Message, f.buf = head.CopyTo(f.buf)
+	f.buf = f.CopyFrom(&head, f.buf)
 	f.Payload = m.Payload
 	if !f.Lasting {
 		f.Payload = slices.Clone(m.Payload)
@@ -110,7 +115,12 @@ func (l *flowList) push(m *packet.Message, origin Origin) *Flow {
 		l.spare = f.next
 		l.spareBytes -= f.cost()
 	}
-	*f = Flow{Origin: origin, buf: f.buf, prev: l.tail}
+	f.Origin = origin
+	f.progress = progress{}
+	f.ID = 0
+	f.Step = Queued
+	f.prev = l.tail
+	f.next = nil
 	f.hold(m)
 	if l.tail == nil {
 		l.head = f

@@ -9,7 +9,8 @@ import (
 const (
 	// maxUnsent messages may wait for the window, so that it slides without
 	// waiting for the input.
-	maxUnsent = 2048
+	maxUnsent  = 2048
+	leanUnsent = 256
 	// maxBytes bounds the memory of unfinished messages. With flowOverhead it
 	// also keeps their number far below the 65,535 packet ids.
 	maxBytes = 4 << 20
@@ -44,7 +45,7 @@ type Outbound struct {
 	Patient bool
 
 	flows  flowList
-	byID   map[uint16]*Flow // a nil flow holds the id for a SUBSCRIBE or UNSUBSCRIBE
+	byID   idTable
 	lastID uint16
 	next   *Flow // the first flow not sent on this connection
 	unsent int   // flows from next on
@@ -175,7 +176,7 @@ func (o *Outbound) Restart() int {
 
 func (o *Outbound) mostUnsent() int {
 	if o.Lean {
-		return min(maxUnsent, 2*max(1, o.limits.Window))
+		return min(leanUnsent, 2*max(1, o.limits.Window))
 	}
 	return maxUnsent
 }
@@ -231,13 +232,10 @@ func (o *Outbound) enqueue(m *packet.Message, origin Origin) *Flow {
 }
 
 func (o *Outbound) takeID(f *Flow) uint16 {
-	if o.byID == nil {
-		o.byID = map[uint16]*Flow{}
-	}
 	for {
 		o.lastID++
-		if _, used := o.byID[o.lastID]; !used && o.lastID != 0 {
-			o.byID[o.lastID] = f
+		if _, used := o.byID.get(o.lastID); !used && o.lastID != 0 {
+			o.byID.put(o.lastID, f)
 			return o.lastID
 		}
 	}

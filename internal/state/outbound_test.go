@@ -73,7 +73,7 @@ func TestEveryStepWithEveryAck(t *testing.T) {
 				o.Disconnect()
 			}
 			add(t, o, qos)
-			flow := o.byID[1]
+			flow, _ := o.byID.get(1)
 			if step >= AwaitPubcomp {
 				acknowledge(t, o, packet.PUBREC, 1)
 			}

@@ -133,7 +133,7 @@ func (s *Subscriptions) await(r request, out *Outbound) uint16 {
 }
 
 func (s *Subscriptions) forget(id uint16, out *Outbound) {
-	delete(out.byID, id)
+	out.byID.remove(id)
 	delete(s.unanswered, id)
 }
 

@@ -20,17 +20,21 @@ func (o *Outbound) Send(dst []byte, now time.Time) []byte {
 		if o.Lowers { // for a connection that takes less than the one before
 			o.lower(&f.Message, f.leastQoS())
 		}
-		m, expired := f.aged(now)
-		if expired && f.Untouched() {
-			o.expire(f)
-			continue
+		m := &f.Message
+		if len(m.Props) > 0 { // only these change on the way, and then in a copy
+			aged, expired := f.aged(now)
+			if expired && f.Untouched() {
+				o.expire(f)
+				continue
+			}
+			o.dropUnusableAlias(&aged)
+			m = &aged
 		}
-		o.dropUnusableAlias(&m)
-		o.halt = o.limits.CheckMessage(&m)
-		if o.halt != nil {
+		if err := o.limits.CheckMessage(m); err != nil {
+			o.halt = err
 			break
 		}
-		dst = o.appendPublish(dst, &m, f.ID, f.Step != Queued)
+		dst = o.appendPublish(dst, m, f.ID, f.Step != Queued)
 		o.markSent(f)
 	}
 	return dst

@@ -81,7 +81,8 @@ func (o *Outbound) Resume() {
 func (o *Outbound) GiveUp() {
 	waiting := o.throttle.waiting
 	o.Resume()
-	o.refuse(o.byID[waiting.ID], waiting.Cause)
+	f, _ := o.byID.get(waiting.ID)
+	o.refuse(f, waiting.Cause)
 }
 
 // ThrottlePause is how long to wait for a message that has been refused for so long.

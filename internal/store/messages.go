@@ -140,7 +140,7 @@ func (p *page) add(origin state.Origin, m *packet.Message) {
 		copied.Payload = nil
 	}
 	p.buf = slices.Grow(p.buf, contentSize(&copied))
-	copied, used := copied.CopyTo(p.buf[len(p.buf):])
+	used := copied.CopyFrom(&copied, p.buf[len(p.buf):])
 	p.buf = p.buf[:len(p.buf)+len(used)]
 	if origin.Lasting {
 		copied.Payload = m.Payload

@@ -54,9 +54,9 @@ func (s *memorySpool) add(m *packet.Message) (full bool) {
 	if cap(b.bytes)-len(b.bytes) < size {
 		b.bytes = make([]byte, 0, max(size, min(2*cap(b.bytes), batchBytes), 1024)) // the messages so far keep the old ones
 	}
-	copied, used := m.CopyTo(b.bytes[len(b.bytes):])
+	b.messages = append(b.messages, packet.Message{})
+	used := b.messages[len(b.messages)-1].CopyFrom(m, b.bytes[len(b.bytes):])
 	b.bytes = b.bytes[:len(b.bytes)+len(used)]
-	b.messages = append(b.messages, copied)
 	b.cost += size + messageCost
 	return b.cost >= batchBytes
 }
