@@ -95,7 +95,7 @@ func (h *header) check() error {
 			return fmt.Errorf("two columns are named %s", name)
 		}
 		if meant := meantColumn(name); meant != "" && !slices.Contains(h.names, meant) {
-			return fmt.Errorf("column %d is named %s; did you mean %s?", i+1, name, meant) //nolint:staticcheck // it is a question
+			return fmt.Errorf("column %d is named %s; did you mean %s?", i+1, name, meant)
 		}
 	}
 	return nil

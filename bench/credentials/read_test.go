@@ -42,7 +42,8 @@ func TestReadsAsSpreadsheetsSave(t *testing.T) {
 
 func TestAPasswordStaysAsWritten(t *testing.T) {
 	t.Parallel()
-	for cell, want := range map[string]string{` a b `: " a b ", `a"b`: `a"b`, `"a"",b"`: `a",b`, `=1+1`: "=1+1", `a;b;c`: "a;b;c", `#a`: "#a"} {
+	for _, c := range [][2]string{{" a b ", " a b "}, {`a"b`, `a"b`}, {`"a"",b"`, `a",b`}, {"=1+1", "=1+1"}, {"a;b;c", "a;b;c"}, {"#a", "#a"}} {
+		cell, want := c[0], c[1]
 		if got, err := Parse("f.csv", []byte("password,username\n"+cell+",u\n")); err != nil || got.Rows[0].Password != want {
 			t.Errorf("%s gave %+v, %v", cell, got, err)
 		}

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
+	"unicode"
 
 	"mqtk/bench/credentials"
 	"mqtk/internal/exit"
@@ -128,8 +130,8 @@ func (g *Group) checkClient(client int, run string) error {
 		topics = append(topics, g.Will.Topic)
 	}
 	for i, t := range slices.Concat(topics, g.Filters) {
-		if empty := slices.IndexFunc(t, func(p piece) bool { return p.field == columnField && v.cells[p.column] == "" }); empty >= 0 {
-			return fmt.Errorf("its %s is empty, and a topic needs it", g.Credentials.Columns[t[empty].column])
+		if err := g.checkCells(t, v.cells); err != nil {
+			return err
 		}
 		text := t.Text(v)
 		err := topic.CheckFilter(text)
@@ -138,6 +140,20 @@ func (g *Group) checkClient(client int, run string) error {
 		}
 		if err != nil {
 			return fmt.Errorf("bad topic %q: %w", text, err)
+		}
+	}
+	return nil
+}
+
+// checkCells looks at the cells that a topic uses.
+func (g *Group) checkCells(t Template, cells []string) error {
+	for _, p := range t {
+		switch {
+		case p.field != columnField:
+		case cells[p.column] == "":
+			return fmt.Errorf("its %s is empty, and a topic needs it", g.Credentials.Columns[p.column])
+		case strings.ContainsFunc(cells[p.column], unicode.IsControl):
+			return fmt.Errorf("its %s has a control character, which brokers refuse in a topic", g.Credentials.Columns[p.column])
 		}
 	}
 	return nil

@@ -47,6 +47,9 @@ func (r *run) fillUnmeasured() {
 	res := &r.result
 	if r.unstamped.Load() != nil {
 		res.Unmeasured = []string{result.LostField, result.DuplicatedField, result.ReorderedField}
+		for i := range res.Events {
+			res.Events[i].Drained = nil // it would be that of the acknowledgements alone
+		}
 		if res.Latency == nil {
 			res.Unmeasured = append(res.Unmeasured, result.LatencyField)
 		} else {

@@ -118,7 +118,8 @@ func (r *Reader) readEncoding(keys yamlfile.Mapping, g *load.Group) error {
 	if err := codecs.Load(r.Streams); err != nil {
 		return encode.Errorf("%w", err).WithHint("in a scenario, the keys for schemas are proto, proto_type, proto_path and avro_schema")
 	}
-	p.Encoding, _ = encode.Text() // setFlag has read it
+	steps, _ := encode.Text() // setFlag has read it
+	p.Encoding = strings.ToLower(steps)
 	p.Encode = encoder(codecs)
 	keepsStamp, err := g.KeepsStamp()
 	if err != nil {
