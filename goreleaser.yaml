@@ -48,8 +48,9 @@ nfpms:
         dst: /usr/share/man/man5/
       - src: README.md
         dst: /usr/share/doc/mqtk/README.md
-      - src: docs/*
-        dst: /usr/share/doc/mqtk/docs/
+      - src: docs
+        dst: /usr/share/doc/mqtk/docs
+        type: tree
       - src: cmd/mqtk/completions/mqtk.bash
         dst: /usr/share/bash-completion/completions/mqtk
       - src: cmd/mqtk/completions/mqtk.fish

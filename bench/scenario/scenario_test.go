@@ -43,7 +43,7 @@ func stage(seconds, from, to float64) load.Stage {
 
 func example(t testing.TB) string {
 	t.Helper()
-	page, err := os.ReadFile("../../docs/scenarios.md")
+	page, err := os.ReadFile("../../docs/load/scenarios.md")
 	if err != nil {
 		t.Fatal(err)
 	}

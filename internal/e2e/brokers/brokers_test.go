@@ -10,7 +10,7 @@ import (
 )
 
 // The brokers here are those of Debian 12, NATS 2.9 and RabbitMQ 3.10, which have neither MQTT 5 nor QoS 2.
-// docs/brokers.md describes what these tests pin down.
+// docs/connection/brokers.md describes what these tests pin down.
 
 // brokerTests share one broker, so each has topics of its own.
 type brokerTests map[string]func(t *testing.T, addr string)

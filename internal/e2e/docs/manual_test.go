@@ -25,10 +25,10 @@ func TestManPagesAreWellFormed(t *testing.T) {
 }
 
 func TestDocsListEveryExitCode(t *testing.T) {
-	page := e2e.ReadFile(t, filepath.Join(projectRoot, "docs", "commands.md"))
+	page := e2e.ReadFile(t, filepath.Join(projectRoot, "docs", "messages", "commands.md"))
 	for _, m := range exit.Meanings() {
 		if row := fmt.Sprintf("| %d | %s |\n", m.Code, m.Text); !strings.Contains(strings.ReplaceAll(page, "`", ""), row) {
-			t.Errorf("docs/commands.md lacks %s", row)
+			t.Errorf("docs/messages/commands.md lacks %s", row)
 		}
 	}
 }

@@ -24,7 +24,7 @@ func TestReadme(t *testing.T) {
 
 func pages(t *testing.T) []string {
 	t.Helper()
-	paths, err := filepath.Glob(filepath.Join(projectRoot, "docs", "*.md"))
+	paths, err := filepath.Glob(filepath.Join(projectRoot, "docs", "*", "*.md"))
 	e2e.Must(t, err)
 	return append(paths, filepath.Join(projectRoot, "README.md"))
 }
@@ -32,7 +32,7 @@ func pages(t *testing.T) []string {
 func TestLinksLeadSomewhere(t *testing.T) {
 	readme := e2e.ReadFile(t, filepath.Join(projectRoot, "README.md"))
 	for _, page := range pages(t) {
-		if name := filepath.Base(page); name != "README.md" && !strings.Contains(readme, "(docs/"+name+")") {
+		if name := filepath.Base(page); name != "README.md" && !strings.Contains(readme, "/"+name+")") {
 			t.Errorf("the README does not link to %s", name)
 		}
 		for _, link := range regexp.MustCompile(`\]\(([\w./-]+)(?:#([\w-]+))?\)`).FindAllStringSubmatch(e2e.ReadFile(t, page), -1) {

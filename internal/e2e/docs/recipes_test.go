@@ -11,7 +11,7 @@ import (
 
 func TestRecipes(t *testing.T) {
 	t.Parallel()
-	runPage(t, projectRoot+"/docs/recipes.md", func(t *testing.T, block pageBlock) pageEnv {
+	runPage(t, projectRoot+"/docs/messages/recipes.md", func(t *testing.T, block pageBlock) pageEnv {
 		sh, mosquitto := e2e.OnMosquitto(t)
 		hosts := map[string]string{"edge": mosquitto.Addr}
 		if block.mentions("-h cloud") {

@@ -61,7 +61,7 @@ func (tr trial) compare(t *testing.T) {
 	}
 }
 
-// The rest of this file is all that the comparison overlooks. docs/mosquitto.md has the reasons.
+// The rest of this file is all that the comparison overlooks. docs/messages/mosquitto.md has the reasons.
 
 // startMosquittoInMQTT5 matches the default of -V auto. A -V in the line comes later, and wins.
 func startMosquittoInMQTT5(sh *e2e.Shell, command string, args []string) *e2e.Process {

@@ -126,7 +126,7 @@ func TestPreSharedKeyRecipe(t *testing.T) {
 	keys := filepath.Join(readableDir(t), "psk")
 	e2e.Must(t, os.WriteFile(keys, []byte("sensor7:0123456789abcdef\n"), 0o644))
 	sh, _ := e2e.OnMosquitto(t, "psk_hint plant", "psk_file "+keys)
-	recipe := regexp.MustCompile(`--proxy-command '(openssl s_client .*)'`).FindStringSubmatch(e2e.ReadFile(t, "../../../docs/connecting.md"))[1]
+	recipe := regexp.MustCompile(`--proxy-command '(openssl s_client .*)'`).FindStringSubmatch(e2e.ReadFile(t, "../../../docs/connection/connecting.md"))[1]
 
 	sh.Mqtk("pub", "--proxy-command", recipe, "-q", "1", "-r", "t", "21.5").Succeeds()
 	sh.Mqtk("sub", "--proxy-command", recipe, "t", "-C", "1").Succeeds().Stdout.Is("21.5\n")
