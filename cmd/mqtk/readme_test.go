@@ -15,7 +15,7 @@ import (
 
 func pages(t *testing.T) []string {
 	t.Helper()
-	paths, err := filepath.Glob(filepath.Join(projectRoot, "docs", "*.md"))
+	paths, err := filepath.Glob(filepath.Join(projectRoot, "docs", "*", "*.md"))
 	must(t, err)
 	return append(paths, filepath.Join(projectRoot, "README.md"))
 }
