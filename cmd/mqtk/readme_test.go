@@ -15,9 +15,13 @@ import (
 
 func pages(t *testing.T) []string {
 	t.Helper()
-	paths, err := filepath.Glob(filepath.Join(projectRoot, "docs", "*", "*.md"))
-	must(t, err)
-	return append(paths, filepath.Join(projectRoot, "README.md"))
+	var paths []string
+	for _, pattern := range []string{"README.md", "docs/*.md", "docs/*/*.md"} {
+		matches, err := filepath.Glob(filepath.Join(projectRoot, pattern))
+		must(t, err)
+		paths = append(paths, matches...)
+	}
+	return paths
 }
 
 // TestExamplesParse covers the examples that cannot be run, as they name other brokers or last long.

@@ -28,19 +28,9 @@ type pageStep struct{ place, command, cue, output string }
 // pageEnv is what a block runs in.
 type pageEnv struct {
 	*e2e.Shell
-	hosts map[string]string // an address for each name that follows -h
+	dir   string            // the working directory
+	hosts map[string]string // an address for each name that follows -h or --to
 	cues  map[string]func()
-}
-
-// runPage runs each block of a page in a bash of its own, in an empty directory,
-// and wants every command to succeed and to print what the page shows.
-func runPage(t *testing.T, path string, setUp func(t *testing.T, block pageBlock) pageEnv) {
-	t.Helper()
-	blocks, err := readPage(path, e2e.ReadFile(t, path))
-	e2e.Must(t, err)
-	for _, block := range blocks {
-		e2e.Parallel(t, block.heading, func(t *testing.T) { e2e.Must(t, setUp(t, block).run(block)) })
-	}
 }
 
 func readPage(path, text string) (blocks []pageBlock, err error) {
@@ -61,9 +51,6 @@ func readPage(path, text string) (blocks []pageBlock, err error) {
 				return nil, err
 			}
 		}
-	}
-	if len(blocks) == 0 {
-		return nil, fmt.Errorf("%s has no console block", path)
 	}
 	return blocks, nil
 }
@@ -93,9 +80,10 @@ func (b pageBlock) mentions(text string) bool {
 	return false
 }
 
+// run gives the block a bash of its own, and wants every command to succeed and to print what the page shows.
 func (s pageEnv) run(block pageBlock) error {
 	bash := s.Tool("bash", "-o", "pipefail")
-	bash.Cmd.Dir = s.T.TempDir()
+	bash.Cmd.Dir = s.dir
 	bash.Cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	bash.Start()
 	defer func() { _ = syscall.Kill(-bash.Cmd.Process.Pid, syscall.SIGKILL) }() // with whatever a failure left running
@@ -124,18 +112,33 @@ func (s pageEnv) run(block pageBlock) error {
 	return nil
 }
 
-var pageHost = regexp.MustCompile(` (-h|--host|--to) (\S+)`)
+var pageHost = regexp.MustCompile(`(\s(?:-h\s*|--(?:host|to|to-host)[\s=]+))([^\s;|&)]+)`)
+
+// otherRoutes finds the ways to a broker that withAddresses cannot redirect.
+var otherRoutes = regexp.MustCompile(strings.Join([]string{
+	`\s(-p\s*|--(to-)?port[\s=]+)[1-9]\d*`,
+	`\s(-L|--(to-)?(url|unix|proxy|proxy-command)|--to-profile)[\s=]`,
+	`\bMQTK_(TO_)?(HOST|PORT|URL|UNIX|PROXY|PROXY_COMMAND|TO_PROFILE)=`,
+	`(\bunset|\benv -u)\s.*\bMQTK_HOST\b`,
+	`\bmosquitto_(pub|sub|rr)\s`, // they ignore MQTK_HOST
+}, "|"))
 
 // withAddresses keeps a page from reaching any broker but the test's own.
-func (s pageEnv) withAddresses(command string) (_ string, err error) {
-	return pageHost.ReplaceAllStringFunc(command, func(flag string) string {
-		match := pageHost.FindStringSubmatch(flag)
-		name := match[2]
+func (s pageEnv) withAddresses(command string) (string, error) {
+	if route := otherRoutes.FindString(command); route != "" {
+		return "", fmt.Errorf("%q could reach a broker that is not the test's own", strings.TrimSpace(route))
+	}
+
+	var err error
+	command = pageHost.ReplaceAllStringFunc(command, func(text string) string {
+		match := pageHost.FindStringSubmatch(text)
+		flag, name := match[1], match[2]
 		if s.hosts[name] == "" {
 			err = fmt.Errorf("the test has no broker named %q", name)
 		}
-		return " " + match[1] + " " + s.hosts[name]
-	}), err
+		return flag + s.hosts[name]
+	})
+	return command, err
 }
 
 func TestStalePageFails(t *testing.T) {
@@ -150,10 +153,14 @@ func TestStalePageFails(t *testing.T) {
 		"$ { sleep 0.2; echo late; } &":  `late`,
 		"# it rains":                     `does not know the cue`,
 		"$ echo -h elsewhere\n-h a.test": `no broker named "elsewhere"`,
+		"$ echo --to-host=elsewhere":     `no broker named "elsewhere"`,
+		"$ echo -p 1883":                 `not the test's own`,
+		"$ echo -L mqtt://a.test/t":      `not the test's own`,
+		"$ MQTK_HOST=a.test true":        `not the test's own`,
 	} {
 		blocks, err := readPage("page.md", "# Title\n```console\n"+lines+"\n```\n")
 		e2e.Must(t, err)
-		err = pageEnv{Shell: e2e.WithoutBroker(t)}.run(blocks[0])
+		err = pageEnv{Shell: e2e.WithoutBroker(t), dir: t.TempDir()}.run(blocks[0])
 		if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gave %v, want %q", lines, err, want)
 		}
