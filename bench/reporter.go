@@ -49,9 +49,9 @@ func (r *reporter) groups(own ...*cli.Flag) []cli.Group {
 		{Title: "Report", Flags: append(own, cli.JSONFlag(&r.json),
 			&cli.Flag{Name: "html", Arg: "FILE", Set: cli.Text(&r.html), Help: "also write it as one self-contained page, with charts"})},
 		{Title: "Thresholds, which make the exit code 10", Flags: []*cli.Flag{
-			{Name: "max-p99", Arg: "D", Set: setP99, Help: "the highest 99th percentile of latency, as in 50ms"},
-			{Name: "max-loss", Arg: "N", Set: setLoss, Help: "the most that may be lost: a number, or a share as in 0.1%"},
-			{Name: "min-rate", Arg: "R", Set: cli.Rate(&t.MinRate), Help: "the lowest rate that must get through"},
+			{Name: "max-p99", Arg: "D", Set: setP99, Help: "exit 10 if the p99 of latency is higher, as in 50ms"},
+			{Name: "max-loss", Arg: "N", Set: setLoss, Help: "exit 10 if more are lost: a number, or as in 0.1%"},
+			{Name: "min-rate", Arg: "R", Set: cli.Rate(&t.MinRate), Help: "exit 10 if a lower rate gets through"},
 			{Name: "baseline", Arg: "FILE", Set: cli.NotEmpty(&r.baseline), Path: true, Help: "a saved result of the same load, to judge the rate and the p99 against"},
 			{Name: "max-regress", Arg: "SHARE", Set: setRegress, Help: "how much worse than the baseline they may be (10%)"},
 		}},

@@ -78,7 +78,7 @@ func (r *runner) groups() []cli.Group {
 	report := r.reporter.groups(r.metrics.flag())
 	return slices.Concat([]cli.Group{fleet}, report, []cli.Group{{Title: "One run in several parts", Flags: []*cli.Flag{
 		{Name: "shard", Arg: "I/N", Set: r.setShard, Help: "run part I of N; I counts from 0 or from 1"},
-		{Name: "run-id", Arg: "NAME", Set: r.setRunID, Help: "the name that the parts share"},
+		{Name: "run-id", Arg: "NAME", Set: r.setRunID, Help: "the name that the parts of one run share"},
 		{Name: "start-at", Arg: "TIME", Set: r.setStart, Help: "when they start: Unix seconds, or as in 2026-03-01T09:30:00Z"},
 	}}}, connection)
 }

@@ -53,7 +53,7 @@ func (w *workload) flags(r *runner) []*cli.Flag {
 	publishing := []*cli.Flag{
 		{Name: "pubs", Arg: "N", Set: cli.Number(&w.pubs, 1, load.MaxStreams), Help: "publishers (1)"},
 		{Name: "topics", Arg: "N", Set: cli.Number(&w.topics, 1, load.MaxStreams), Help: "topics, spread over the publishers (1)"},
-		{Name: "size", Arg: "BYTES", Set: cli.Size(&w.size, 0, packet.MaxSize-packet.MaxField-32), Help: "of each payload (100)"},
+		{Name: "size", Arg: "BYTES", Set: cli.Size(&w.size, 0, packet.MaxSize-packet.MaxField-32), Help: "the size of each payload (100)"},
 		{Name: "rate", Arg: "R", Set: cli.Rate(&w.rate), Help: "messages a second, of all publishers together; 0 is as fast as possible (0 with --count, otherwise 1000)"},
 		{Name: "warmup", Arg: "D", Set: cli.Duration(&w.warmup), Help: "first send for this long without counting"},
 		connect.Inflight(&r.window, "most messages unconfirmed at once, for each publisher"),

@@ -15,7 +15,7 @@ func aclCommand(streams *output.Streams) *cli.Command {
 	m := newMode(streams)
 	addTopic := connect.AddFilter(&topics)
 	groups := m.groups(
-		&cli.Flag{Name: "topic", Short: "t", Arg: "TOPIC", Set: addTopic, Repeats: true, Rare: true, Help: "the same as an argument"},
+		&cli.Flag{Name: "topic", Short: "t", Arg: "TOPIC", Set: addTopic, Repeats: true, Help: "the same as an argument"},
 		&cli.Flag{Name: "publish", Set: cli.Switch(&m.mayPublish), Help: "try writing too, with a message that real subscribers get; it is never retained"},
 	)
 	witness := m.connection.Twin("witness")
@@ -27,6 +27,7 @@ func aclCommand(streams *output.Streams) *cli.Command {
 		Examples: []cli.Example{
 			{Purpose: "may the pump publish its state?", Line: "mqtk inspect acl pump/7/state -u pump --publish --witness admin"},
 		},
+		Common: []string{"publish", "witness-profile", "json", "wait"},
 		Groups: append(groups, witnessGroups(witness)...),
 		Run: func(ctx context.Context, call *cli.Call) error {
 			for _, name := range call.Args {
@@ -47,20 +48,18 @@ func aclCommand(streams *output.Streams) *cli.Command {
 	}
 }
 
-// witnessGroups makes --witness name the profile, and keeps the flags that a profile sets out of the short help.
+// witnessGroups makes --witness name the profile, and not the host.
 func witnessGroups(witness *connect.Flags) []cli.Group {
 	groups := witness.Groups()
 	for _, g := range groups {
 		for _, f := range g.Flags {
-			f.Rare = true
 			switch f.Key() {
 			case "host":
 				f.Alias = ""
 				f.Help = "the broker of the witness, if it is another"
 			case "profile":
 				f.Alias = "witness"
-				f.Rare = false
-				f.Help = "or --witness: the profile of an identity that may read and write these topics"
+				f.Help = "the profile of an identity that may read and write these topics"
 			}
 		}
 	}

@@ -74,6 +74,7 @@ func Command(streams *output.Streams) *cli.Command {
 			{Purpose: "why am I disconnected every 90 seconds?", Line: "mqtk inspect keepalive -h broker"},
 			{Purpose: "why did my device lose its messages?", Line: "mqtk inspect session -h broker"},
 		},
+		Common:   []string{"json", "wait"},
 		Groups:   m.groups(),
 		Commands: []*cli.Command{keepAliveCommand(streams), sessionCommand(streams), brokerCommand(streams), aclCommand(streams), trace.Command(streams), topics.Command(streams)},
 		Run:      func(ctx context.Context, call *cli.Call) error { return m.run(ctx, call, (*inspector).overview) },
@@ -93,6 +94,7 @@ func keepAliveCommand(streams *output.Streams) *cli.Command {
 			{Purpose: "with the keep-alive that the device uses", Line: "mqtk inspect keepalive -k 60"},
 			{Purpose: "like ping, until Ctrl-C or the connection ends", Line: "mqtk inspect keepalive --watch"},
 		},
+		Common: []string{"keepalive", "watch", "interval", "count", "json", "wait"},
 		Groups: m.groups(
 			&cli.Flag{Name: "watch", Set: cli.Switch(&watch), Help: "ping on, and sum up at Ctrl-C"},
 			&cli.Flag{Name: "interval", Arg: "D", Set: cli.PositiveDuration(&m.interval), Help: "with --watch: time between pings, at most K (1s)"},
@@ -126,11 +128,12 @@ func sessionCommand(streams *output.Streams) *cli.Command {
 			{Purpose: "do they survive a restart?", Line: "mqtk inspect session --restart-command 'systemctl restart mosquitto'"},
 			{Purpose: "is mine still there, and what is waiting?", Line: "mqtk inspect session plant"},
 		},
+		Common: []string{"restart", "restart-command", "restart-wait", "json", "wait"},
 		Groups: m.groups(
 			&cli.Flag{Name: "restart", Set: cli.Switch(&restart), Help: "set a session up, wait while you restart the broker, and report what survived"},
 			&cli.Flag{Name: "restart-command", Arg: "CMD", Set: cli.Text(&m.restartCommand), Help: "the same, with a shell command that restarts it"},
 			&cli.Flag{Name: "restart-wait", Arg: "D", Set: cli.PositiveDuration(&m.restartWait), Help: "how long the restart may take (5m)"},
-			&cli.Flag{Name: "session", Arg: "NAME", Set: cli.NotEmpty(&named), Rare: true, Help: "the same as the argument"},
+			&cli.Flag{Name: "session", Arg: "NAME", Set: cli.NotEmpty(&named), Help: "the same as the argument"},
 			sessions.LockFlag(), sessions.DirFlag(),
 		),
 		Run: func(ctx context.Context, call *cli.Call) error {
@@ -178,6 +181,7 @@ func brokerCommand(streams *output.Streams) *cli.Command {
 		Name:     "broker",
 		Summary:  "find the broker's versions, features and limits",
 		Examples: []cli.Example{{Purpose: "how many messages wait for an absent client?", Line: "mqtk inspect broker --limits"}},
+		Common:   []string{"limits", "max-payload", "max-queue", "json", "wait"},
 		Groups: m.groups(
 			&cli.Flag{Name: "limits", Set: cli.Switch(&m.searchLimits), Help: "also search for the largest payload and the longest queue"},
 			&cli.Flag{Name: "max-payload", Arg: "SIZE", Set: cli.Size(&m.maxPayload, 2, 128<<20), Help: "where that search ends (8M)"},

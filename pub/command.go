@@ -45,9 +45,10 @@ func Command(streams *output.Streams) *cli.Command {
 		Examples: []cli.Example{
 			{Purpose: "one message", Line: "mqtk pub plant/temp 21.5"},
 			{Purpose: "a message for each line, every one confirmed", Line: "mqtk pub -h broker -t plant/line -q 1 -l < readings.jsonl"},
-			{Purpose: "a recording made with mqtk sub --json", Line: "mqtk pub --json < recording.jsonl"},
 			{Purpose: "even while the broker is down", Line: "mqtk pub --session out --queue -t plant/temp -q 1 -m 21.5"},
+			{Purpose: "a recording made with mqtk sub --json", Line: "mqtk pub --json < recording.jsonl"},
 		},
+		Common: []string{"topic", "qos", "retain", "message", "file", "stdin-line", "null-message", "json", "encode", "rate", "session", "queue", "timeout"},
 		Groups: append([]cli.Group{
 			{Title: "Message", Flags: append(o.messageFlags(),
 				&cli.Flag{Name: "retain", Short: "r", Set: cli.Switch(&o.message.Retain), Help: "have the broker keep it for later subscribers"})},

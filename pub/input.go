@@ -67,18 +67,18 @@ func (in *input) singleFlags() []*cli.Flag {
 		}
 	}
 	return []*cli.Flag{
-		{Name: "message", Short: "m", Arg: "TEXT", Set: valued(fromText, "-m", &in.text), Repeats: true, Help: "this text"},
-		{Name: "file", Short: "f", Arg: "FILE", Set: valued(fromFile, "-f", &in.file), Repeats: true, Help: "a whole file, unchanged"},
-		{Name: "stdin-file", Short: "s", Set: in.switched(fromStdin, "-s"), Help: "all of stdin, unchanged"},
-		{Name: "null-message", Short: "n", Set: in.switched(fromText, "-n"), Help: "nothing; with -r, this clears a retained message"},
+		{Name: "message", Short: "m", Arg: "TEXT", Set: valued(fromText, "-m", &in.text), Repeats: true, Help: "send this text"},
+		{Name: "file", Short: "f", Arg: "FILE", Set: valued(fromFile, "-f", &in.file), Repeats: true, Help: "send a whole file, unchanged"},
+		{Name: "stdin-file", Short: "s", Set: in.switched(fromStdin, "-s"), Help: "send all of stdin, unchanged"},
+		{Name: "null-message", Short: "n", Set: in.switched(fromText, "-n"), Help: "send no payload; with -r, clear a retained message"},
 	}
 }
 
 func (in *input) streamFlags() []*cli.Flag {
 	return []*cli.Flag{
-		{Name: "stdin-line", Short: "l", Set: in.switched(fromLines, "-l"), Help: "each line of stdin that is not empty"},
+		{Name: "stdin-line", Short: "l", Set: in.switched(fromLines, "-l"), Help: "send each line of stdin that is not empty"},
 		{Name: "verbatim", Set: cli.Switch(&in.verbatim), Help: "with -l: keep every byte of a line, and empty lines"},
-		{Name: "json", Set: in.switched(fromJSON, "--json"), Help: "each line of stdin, as mqtk sub --json writes them"},
+		{Name: "json", Set: in.switched(fromJSON, "--json"), Help: "send the lines of stdin that mqtk sub --json wrote"},
 	}
 }
 

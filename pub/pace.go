@@ -21,8 +21,8 @@ func (p *timing) flags() []*cli.Flag {
 	return []*cli.Flag{
 		{Name: "rate", Arg: "R", Set: cli.Rate(&p.Rate), Help: "at most this many messages a second, as in 100, 10k or 30/m"},
 		{Name: "replay", Set: p.setSpeed, Help: "with --json: keep the recording's timing; --replay=2 is twice as fast"},
-		{Name: "repeat", Arg: "N", Set: cli.Number(&p.repeat, 1, 1<<62), Rare: true, Help: "send the one message N times"},
-		{Name: "repeat-delay", Arg: "SECS", Set: cli.Duration(&p.repeatDelay), Rare: true, Help: "with this long between them"},
+		{Name: "repeat", Arg: "N", Set: cli.Number(&p.repeat, 1, 1<<62), Help: "send the one message N times"},
+		{Name: "repeat-delay", Arg: "SECS", Set: cli.Duration(&p.repeatDelay), Help: "with this long between them"},
 	}
 }
 

@@ -49,15 +49,16 @@ func RequestCommand(streams *output.Streams) *cli.Command {
 			{Purpose: "ask, and wait five seconds at most", Line: "mqtk req press/7/status '{}' -W 5"},
 			{Purpose: "under MQTT 3.1.1, where both sides must know the topic", Line: "mqtk req -V 311 -t press/7/get -e press/7/reply -n"},
 		},
+		Common: []string{"topic", "qos", "message", "file", "response-topic", "count", "timeout", "json", "jq", "encode", "decode"},
 		Groups: slices.Concat([]cli.Group{
 			{Title: "Request", Flags: slices.Concat(r.messageFlags(), []*cli.Flag{
 				{Name: "response-topic", Short: "e", Arg: "TOPIC", Set: r.setResponseTopic, Help: "where the answer comes, or a filter (a new topic below mqtk/response)"},
 				{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&r.count, 1, 1<<62), Help: "wait for this many answers (1)"},
 				r.timeoutFlag(),
-			}, rare(r.subscribing.Flags()))},
+			}, r.subscribing.Flags())},
 			{Title: "Payload, from one of", Flags: r.input.singleFlags()},
 			{Title: "Format", Flags: []*cli.Flag{r.formats.EncodeFlag()}},
-			{Title: "Output", Flags: append(r.formats.Flags(), &cli.Flag{Name: "latency", Set: cli.Switch(&r.latency), Rare: true, Help: "also print the time of the round trip"})},
+			{Title: "Output", Flags: append(r.formats.Flags(), &cli.Flag{Name: "latency", Set: cli.Switch(&r.latency), Help: "also print the time of the round trip"})},
 		}, connection.Groups()),
 		Run: func(ctx context.Context, call *cli.Call) (err error) {
 			r.formats.MaxPacket = connection.MaxPacket()
@@ -82,13 +83,6 @@ func RequestCommand(streams *output.Streams) *cli.Command {
 func (r *request) setResponseTopic(filter string) error {
 	r.responseTopic = filter
 	return topic.CheckFilter(filter)
-}
-
-func rare(flags []*cli.Flag) []*cli.Flag {
-	for _, f := range flags {
-		f.Rare = true
-	}
-	return flags
 }
 
 // prepare settles the response topic and the correlation data, and subscribes.

@@ -95,11 +95,12 @@ func (f *family) flushCommand() *cli.Command {
 		Summary: "send a session's unfinished and queued messages",
 		Args:    "NAME",
 		About:   "It exits 0 once the broker has confirmed them all. Incoming messages stay with the broker.",
+		Common:  []string{"drop", "rate", "on-mismatch", "retry", "lock-wait", "state-dir"},
 		Groups: slices.Concat(f.flags(
 			&cli.Flag{Name: "drop", Arg: "N", Set: cli.Number(&flags.drop, 1, math.MaxInt64), Help: "first set the N oldest aside in a file, if they can never be sent"},
 			&cli.Flag{Name: "rate", Arg: "R", Set: cli.Rate(&flags.pace.Rate), Help: "at most this many messages a second, as in 100, 10k or 30/m"},
 			f.MismatchFlag(), f.LockFlag(),
-		), connection.Groups(), rare(to.Groups())),
+		), connection.Groups(), to.Groups()),
 		Run: f.named(func(ctx context.Context, call *cli.Call, _ store.Dir) error {
 			return f.flush(ctx, connect.Use{Call: call, Connection: connection, To: to, Streams: f.streams, Reconnect: connect.SenderReconnect}, &flags)
 		}),
@@ -116,11 +117,12 @@ func (f *family) rmCommand() *cli.Command {
 		Summary: "discard a session, here and on the broker",
 		Args:    "NAME",
 		About:   "The broker's side ends with a clean start and a disconnect. Retained messages are no part of a session, and stay.",
+		Common:  []string{"local", "force", "lock-wait", "state-dir"},
 		Groups: slices.Concat(f.flags(
 			&cli.Flag{Name: "local", Set: cli.Switch(&local), Help: "only here; the broker keeps its side until that expires"},
 			&cli.Flag{Name: "force", Set: cli.Switch(&f.force), Help: "even with unsent messages, or a copy that shares the broker's side; with --local, a damaged file too"},
 			f.LockFlag(),
-		), connection.Groups(), rare(to.Groups())),
+		), connection.Groups(), to.Groups()),
 		Run: f.named(func(ctx context.Context, call *cli.Call, dir store.Dir) error {
 			if local {
 				return f.removeLocal(ctx, dir)
@@ -161,14 +163,4 @@ func (f *family) importCommand() *cli.Command {
 		Groups: f.localFlags(&cli.Flag{Name: "force", Set: cli.Switch(&f.force), Help: "replace a session of that name"}, f.LockFlag()),
 		Run:    func(ctx context.Context, call *cli.Call) error { return f.importFrom(ctx, call.Args) },
 	}
-}
-
-// rare keeps the flags for a bridge's destination out of the short help.
-func rare(groups []cli.Group) []cli.Group {
-	for _, group := range groups {
-		for _, flag := range group.Flags {
-			flag.Rare = true
-		}
-	}
-	return groups
 }

@@ -63,6 +63,7 @@ func Command(streams *output.Streams) *cli.Command {
 			{Purpose: "set up a session, and later drain it to a file exactly once", Line: "mqtk sub --session plant -h broker -t 'plant/#' -q 2 -E\n  mqtk sub --session plant --idle 2s --output plant.log"},
 			{Purpose: "a durable job queue", Line: "mqtk sub --session worker -q 1 -t jobs --exec ./run-job"},
 		},
+		Common: []string{"topic", "qos", "count", "idle", "timeout", "verbose", "json", "jq", "decode", "output", "exec", "session"},
 		Groups: slices.Concat(o.groups(), []cli.Group{sessions.Group()}, connection.Groups()),
 		Run: func(ctx context.Context, call *cli.Call) (err error) {
 			if err := o.takeArguments(call); err != nil {
@@ -102,24 +103,24 @@ func (o *options) groups() []cli.Group {
 			{Name: "unsubscribe", Short: "U", Arg: "FILTER", Set: addFilter(&o.unsubscribe), Repeats: true, Help: "remove a filter from the session; may be repeated"},
 			{Name: "filter-out", Short: "T", Arg: "FILTER", Set: addFilter(&o.hidden), Repeats: true, Help: "hide what matches this; may be repeated"},
 		}, o.subscribing.Flags(), []*cli.Flag{
-			{Name: "random-filter", Arg: "PERCENT", Set: o.setPercent, Rare: true, Help: "write only this share of the messages, by chance"},
-			{Name: "remove-retained", Set: cli.Switch(&o.removeRetained), Rare: true, Help: "clear each retained message once it is written"},
+			{Name: "random-filter", Arg: "PERCENT", Set: o.setPercent, Help: "write only this share of the messages, by chance"},
+			{Name: "remove-retained", Set: cli.Switch(&o.removeRetained), Help: "clear each retained message once it is written"},
 			connect.Inflight(&o.window, "with --remove-retained: most removals unconfirmed at once"),
 		})},
 		{Title: "When to stop", Flags: []*cli.Flag{
-			{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&o.count, 1, math.MaxInt64), Help: "after N messages; the rest stay with the broker"},
+			{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&o.count, 1, math.MaxInt64), Help: "stop after N messages; the rest stay with the broker"},
 			until,
-			{Name: "idle", Arg: "D", Set: cli.PositiveDuration(&o.idle), Help: "when no message has come for this long"},
-			{Name: "timeout", Short: "W", Arg: "SECS", Set: cli.PositiveDuration(&o.timeout), Help: "this long after starting, with exit code 27"},
-			{Name: "subscribe-only", Short: "E", Set: cli.Switch(&o.subscribeOnly), Help: "once subscribed, taking no message"},
-			{Name: "retained-only", Set: cli.Switch(&o.retainedOnly), Rare: true, Help: "stop at the first message that is not a retained one"},
+			{Name: "idle", Arg: "D", Set: cli.PositiveDuration(&o.idle), Help: "stop when no message has come for this long"},
+			{Name: "timeout", Short: "W", Arg: "SECS", Set: cli.PositiveDuration(&o.timeout), Help: "stop this long after starting, with exit code 27"},
+			{Name: "subscribe-only", Short: "E", Set: cli.Switch(&o.subscribeOnly), Help: "stop once subscribed, taking no message"},
+			{Name: "retained-only", Set: cli.Switch(&o.retainedOnly), Help: "stop at the first message that is not a retained one"},
 		}},
 		{Title: "Output", Flags: append(o.formats.Flags(), changes,
 			&cli.Flag{Name: "output", Arg: "FILE", Set: cli.NotEmpty(&o.file), Help: "append to this file, and sync it before acknowledging"},
 			&cli.Flag{Name: "exec", Arg: "COMMAND", Set: cli.NotEmpty(&o.command),
 				Help: "run this for each message, with the payload on stdin and MQTK_TOPIC set; acknowledge only on exit 0"},
-			&cli.Flag{Name: "watch", Short: "w", Set: cli.Switch(&o.watch), Rare: true, Help: "keep one line of the screen for each topic"},
-			&cli.Flag{Name: "message-rate", Set: cli.Switch(&o.rate), Rare: true, Help: "in place of the messages, their number in each second"},
+			&cli.Flag{Name: "watch", Short: "w", Set: cli.Switch(&o.watch), Help: "keep one line of the screen for each topic"},
+			&cli.Flag{Name: "message-rate", Set: cli.Switch(&o.rate), Help: "in place of the messages, their number in each second"},
 		)},
 	}
 }

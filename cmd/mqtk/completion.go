@@ -28,7 +28,7 @@ func completionCommand(streams *output.Streams) *cli.Command {
 			{Purpose: "once, for fish", Line: "mqtk completion fish > ~/.config/fish/completions/mqtk.fish"},
 		},
 		Groups: []cli.Group{{Title: "Flags", Flags: []*cli.Flag{
-			{Name: "candidates", Set: cli.Switch(&candidates), Rare: true, Help: "for the scripts: list what may stand for the last of the words after --"},
+			{Name: "candidates", Set: cli.Switch(&candidates), Help: "used by the scripts: list what may stand for the last of the words after --"},
 		}}},
 		Run: func(_ context.Context, call *cli.Call) error {
 			if candidates {

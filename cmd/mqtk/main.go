@@ -5,6 +5,7 @@ import (
 	"context"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 	"time"
 
@@ -60,25 +61,24 @@ func root(streams *output.Streams) *cli.Command {
 		Summary: "MQTT tools that lose nothing and say what the broker did",
 		Examples: []cli.Example{
 			{Purpose: "a short tour, with nothing else installed", Line: "mqtk demo"},
-			{Purpose: "the flags of one command", Line: "mqtk sub --help"},
+			{Purpose: "the common flags of one command; --help-all lists every flag", Line: "mqtk sub --help"},
 		},
-		Commands: []*cli.Command{
-			pub.Command(streams),
-			sub.Command(streams),
-			sub.RetainedCommand(streams),
-			pub.RequestCommand(streams),
-			bridge.Command(streams),
-			browse.Command(streams),
-			session.Command(streams),
-			inspect.Command(streams),
-			check.Command(streams),
-			bench.Command(streams),
-			profileCommand(streams),
-			brokerCommand(streams),
-			demoCommand(streams),
-			completionCommand(streams),
-		},
+		Commands: slices.Concat(
+			category("Send and receive", pub.Command(streams), sub.Command(streams), pub.RequestCommand(streams)),
+			category("Look and diagnose", browse.Command(streams), inspect.Command(streams), check.Command(streams)),
+			category("Move and keep", bridge.Command(streams), sub.RetainedCommand(streams), session.Command(streams)),
+			category("Measure", bench.Command(streams)),
+			category("Try out and set up", demoCommand(streams), brokerCommand(streams), profileCommand(streams), completionCommand(streams)),
+		),
 	}
+}
+
+// category puts commands under one heading of the help.
+func category(title string, commands ...*cli.Command) []*cli.Command {
+	for _, command := range commands {
+		command.Category = title
+	}
+	return commands
 }
 
 // untilSignal returns a context that the first Ctrl-C or SIGTERM cancels, so

@@ -28,6 +28,7 @@ func profileShowCommand(streams *output.Streams) *cli.Command {
 			{Purpose: "what a command with no flags would use", Line: "mqtk profile show"},
 			{Purpose: "what a flag would change in a profile", Line: "mqtk profile show lab -p 8883"},
 		},
+		Common: []string{"json", "config"},
 		Groups: slices.Concat([]cli.Group{own}, connection.Groups(), []cli.Group{
 			sessions.Group(), {Title: "Messages", Flags: []*cli.Flag{connect.QoS(&qos, "quality of service")}},
 		}),

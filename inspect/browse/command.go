@@ -50,6 +50,7 @@ func Command(streams *output.Streams) *cli.Command {
 			{Purpose: "a recording", Line: "mqtk browse --from recording.jsonl"},
 			{Purpose: "try it on made-up devices", Line: "mqtk demo --browse"},
 		},
+		Common: []string{"read-only", "from", "history", "qos", "decode"},
 		Groups: slices.Concat([]cli.Group{{Title: "Flags", Flags: flags}}, connection.Groups()),
 		Run: func(ctx context.Context, call *cli.Call) (err error) {
 			if !streams.Out.Live {

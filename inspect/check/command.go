@@ -49,6 +49,7 @@ func Command(streams *output.Streams) *cli.Command {
 			{Purpose: "as a Nagios plugin", Line: "mqtk check -h broker --warn 100ms --crit 1s --format nagios"},
 			{Purpose: "is the freezer cold?", Line: "mqtk check -t freezer/state --value .payload.temp --value-crit '~:-15'"},
 		},
+		Common: []string{"warn", "crit", "cert-days", "timeout", "format", "output", "topic", "expect", "value", "value-warn", "value-crit"},
 		Groups: append([]cli.Group{
 			{Title: "Flags", Flags: o.flags()},
 			{Title: "A message in place of the round trip", Flags: append(o.messageFlags(), o.payloads.DecodeFlags()...)},
@@ -92,8 +93,8 @@ func (o *options) messageFlags() []*cli.Flag {
 	return []*cli.Flag{
 		{Name: "topic", Short: "t", Arg: "FILTER", Set: connect.AddFilter(&o.filters), Repeats: true, Help: "wait for a message here, and publish nothing"},
 		{Name: "no-retained", Short: "R", Set: cli.Switch(&o.noRetained), Help: "a retained one does not count"},
-		{Name: "expect", Arg: "EXPR", Set: expression(&o.expect), Help: "it must make this jq expression true"},
-		{Name: "value", Arg: "EXPR", Set: expression(&o.value), Help: "this must give a number, which is reported"},
+		{Name: "expect", Arg: "EXPR", Set: expression(&o.expect), Help: "with -t: the message must make this jq expression true"},
+		{Name: "value", Arg: "EXPR", Set: expression(&o.value), Help: "with -t: a jq expression for the number to report"},
 		{Name: "value-warn", Arg: "RANGE", Set: o.valueWarn.set, Help: "warn outside 10:20, 10:, ~:20 or 20 (from 0); inside @10:20"},
 		{Name: "value-crit", Arg: "RANGE", Set: o.valueCrit.set, Help: "fail likewise"},
 	}

@@ -50,6 +50,7 @@ func Command(streams *output.Streams) *cli.Command {
 			{Purpose: "which site sends the most?", Line: "mqtk inspect topics 'fleet/#' --depth 2 --duration 1m"},
 			{Purpose: "one field of each topic", Line: "mqtk inspect topics 'plant/#' --jq .payload.temp"},
 		},
+		Common: []string{"duration", "depth", "rows", "json", "jq", "decode"},
 		Groups: slices.Concat([]cli.Group{{Title: "Flags", Flags: flags}}, connection.Groups()),
 		Run: func(ctx context.Context, call *cli.Call) (err error) {
 			o.payloads.MaxPacket = connection.MaxPacket()

@@ -66,6 +66,7 @@ func Command(streams *output.Streams) *cli.Command {
 			{Purpose: "read a client that sends CBOR", Line: "mqtk inspect trace --listen 1884 --decode cbor"},
 			{Purpose: "why did this device lose its session?", Line: "mqtk inspect trace --read gateway.pcap --client pump-7 --findings"},
 		},
+		Common: []string{"listen", "read", "client", "findings", "json", "jq", "decode"},
 		Groups: slices.Concat([]cli.Group{{Title: "Flags", Flags: flags}}, route),
 		Run: func(ctx context.Context, call *cli.Call) error {
 			switch {

@@ -28,7 +28,7 @@ func (t *tool) run(line ...string) error {
 	host := &cli.Flag{Name: "host", Short: "h", Arg: "HOST", Set: cli.NotEmpty(&t.host), Setting: true, Help: "where"}
 	flags := cli.Group{Title: "Flags", Flags: []*cli.Flag{
 		host,
-		{Name: "secret", Short: "P", Arg: "TEXT", Set: cli.NotEmpty(&t.secret), Secret: true, Rare: true, Help: "hush"},
+		{Name: "secret", Short: "P", Arg: "TEXT", Set: cli.NotEmpty(&t.secret), Secret: true, Help: "hush"},
 		{Name: "verbose", Short: "v", Set: cli.Switch(&t.verbose), Help: "more"},
 		{Name: "pair", Arg: "KEY VALUE", Set: t.addPair, Words: func([]string) int { return 2 }, Repeats: true, Help: "two words"},
 		{Name: "preset", Arg: "HOST", Expand: expandPreset, Help: "a host, and -v"},
@@ -45,7 +45,7 @@ func (t *tool) run(line ...string) error {
 		return nil
 	}
 	root := &cli.Command{Name: "tool", Version: func() string { return "1.2" }, Commands: []*cli.Command{
-		{Name: "fetch", Guesses: []string{"get"}, Args: "[NAME...]", Groups: []cli.Group{flags}, Run: note},
+		{Name: "fetch", Guesses: []string{"get"}, Args: "[NAME...]", Common: []string{"verbose"}, Groups: []cli.Group{flags}, Run: note},
 		{Name: "cache", Commands: []*cli.Command{{Name: "show", Groups: []cli.Group{flags}, Run: note}}},
 	}}
 	return cli.Run(context.Background(), root, line, &output.Streams{Out: output.Stream{Writer: &t.stdout}})
@@ -143,7 +143,7 @@ func TestRequestsForTextRunNothing(t *testing.T) {
 		"":                 {"tool COMMAND [flags]", "fetch", "cache"},
 		"--version":        {"tool 1.2"},
 		"cache":            {"tool cache COMMAND [flags]"},
-		"fetch -h":         {"tool fetch [flags] [NAME...]", "-v, --verbose", "have 1 more flag."},
+		"fetch -h":         {"tool fetch [flags] [NAME...]", "-v, --verbose", "tool fetch --help-all lists all 5 flags."},
 		"help cache show":  {"tool cache show [flags]"},
 		"fetch --help-all": {"-P, --secret TEXT"},
 	} {

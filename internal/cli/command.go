@@ -17,10 +17,14 @@ type Command struct {
 	Name     string
 	Guesses  []string // other tools' names for it, which suggest it
 	Summary  string   // one lower-case line
+	Category string   // the heading above it in its family's list; neighbours share one
 	Args     string   // the positional arguments, as help shows them; empty if there are none
 	About    string
 	Version  func() string // of the program; only the root has it
 	Examples []Example
+	// Common names the flags of the short help, which then shows only the first examples too.
+	// Without it, the short help is the full one.
+	Common   []string
 	Groups   []Group
 	Commands []*Command
 	// FullTree is for a root that has only the command to be run. It returns the root that has them all.
@@ -35,7 +39,9 @@ type Example struct{ Purpose, Line string }
 // Group is flags that help lists together.
 type Group struct {
 	Title string
-	Flags []*Flag
+	// Summary, if set, stands for the group in the short help.
+	Summary string
+	Flags   []*Flag
 	// Load, if set, adds values from a further source, such as a file that these flags name.
 	// It sees what was typed and what the environment has, before any flag is set.
 	Load func(call *Call) error

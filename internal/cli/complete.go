@@ -53,8 +53,15 @@ func Complete(root *Command, words []string, vocabulary Vocabulary) string {
 	case strings.HasPrefix(list.begun, "-"):
 		for _, f := range l.command.Flags() {
 			list.offer(f.Help, "--"+f.Name)
+			if f.Alias != "" {
+				list.offer(f.Help, "--"+f.Alias)
+			}
 		}
-		list.offer("show the help", "--"+helpFlag)
+		list.offer("show the common flags", "--"+helpFlag)
+		list.offer("show every flag", "--"+helpAllFlag)
+		if l.command.Version != nil {
+			list.offer("show the version", "--"+versionFlag)
+		}
 	case len(l.args) == 0:
 		list.offer("", vocabulary.FirstArguments(call)...)
 		if strings.Contains(l.command.Args, "|") {

@@ -48,8 +48,6 @@ type Flag struct {
 	// Path means that the value names a file. A profile's is relative to that
 	// profile's file, and a session keeps it absolute.
 	Path bool
-	// Rare leaves the flag out of the short help.
-	Rare bool
 }
 
 // WordSeparator joins the words of one value. It is the one byte that no argument can hold.

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -13,8 +14,11 @@ const (
 	commandHelpColumn = 13
 )
 
+// shortHelpExamples is how many examples fit on one screen beside the common flags.
+const shortHelpExamples = 3
+
 // help builds a command's help. It is ours because urfave/cli sorts groups
-// and flags by name, and has no place for examples, colour or rare flags.
+// and flags by name, and has no place for examples, colour or a short form.
 type help struct {
 	strings.Builder
 	command *Command
@@ -22,23 +26,33 @@ type help struct {
 	out     output.Stream
 }
 
-func helpPage(command *Command, path []string, withRareFlags bool, out output.Stream) string {
+func helpPage(command *Command, path []string, full bool, out output.Stream) string {
 	h := &help{command: command, name: strings.Join(path, " "), out: out}
+	isShort := !full && len(command.Common) > 0
+	examples := command.Examples
+	if isShort {
+		examples = examples[:min(len(examples), shortHelpExamples)]
+	}
+
 	fmt.Fprintf(h, "%s: %s\n", out.Paint(output.Bold, h.name), output.Wrap(command.Summary, len(h.name)+2, output.Width))
-	h.examples()
+	h.examples(examples)
 	h.usage(len(path) == 1)
 	h.commands()
-	h.flags(withRareFlags)
+	if isShort {
+		h.commonFlags()
+	} else {
+		h.allFlags()
+	}
 	return h.String()
 }
 
 func (h *help) heading(title string) { fmt.Fprintf(h, "\n%s\n", h.out.Paint(output.Bold, title)) }
 
-func (h *help) examples() {
-	if len(h.command.Examples) > 0 {
+func (h *help) examples(examples []Example) {
+	if len(examples) > 0 {
 		h.heading("Examples")
 	}
-	for _, example := range h.command.Examples {
+	for _, example := range examples {
 		fmt.Fprintf(h, "  %s\n  %s\n", h.out.Paint(output.Faint, "# "+example.Purpose), example.Line)
 	}
 }
@@ -60,39 +74,40 @@ func (h *help) usage(isRoot bool) {
 }
 
 func (h *help) commands() {
-	if len(h.command.Commands) > 0 {
-		h.heading("Commands")
-	}
-	for _, sub := range h.command.Commands {
+	for i, sub := range h.command.Commands {
+		if i == 0 || sub.Category != h.command.Commands[i-1].Category {
+			h.heading(cmp.Or(sub.Category, "Commands"))
+		}
 		name := h.out.Paint(output.Cyan, fmt.Sprintf("%-10s", sub.Name))
 		fmt.Fprintf(h, "  %s %s\n", name, output.Wrap(sub.Summary, commandHelpColumn, output.Width))
 	}
 }
 
-func (h *help) flags(withRare bool) {
-	hidden := 0
+func (h *help) allFlags() {
 	for _, group := range h.command.Groups {
-		var shown []*Flag
-		for _, f := range group.Flags {
-			if f.Rare && !withRare {
-				hidden++
-			} else {
-				shown = append(shown, f)
-			}
-		}
-
-		if len(shown) > 0 {
+		if len(group.Flags) > 0 {
 			h.heading(group.Title)
 		}
-		for _, f := range shown {
+		for _, f := range group.Flags {
 			h.flag(f)
 		}
 	}
+}
 
-	if hidden > 0 {
-		note := h.name + " --help-all and the man page have " + output.Count(hidden, "more flag") + "."
-		fmt.Fprintf(h, "\n%s\n", h.out.Paint(output.Faint, note))
+func (h *help) commonFlags() {
+	h.heading("Flags")
+	for _, name := range h.command.Common {
+		h.flag(h.command.Flag(name))
 	}
+	for _, group := range h.command.Groups {
+		if group.Summary != "" {
+			h.heading(group.Title)
+			fmt.Fprintf(h, "  %s\n", output.Wrap(group.Summary, 2, output.Width))
+		}
+	}
+
+	note := fmt.Sprintf("%s --%s lists all %d flags.", h.name, helpAllFlag, len(h.command.Flags()))
+	fmt.Fprintf(h, "\n%s\n", h.out.Paint(output.Faint, note))
 }
 
 func (h *help) flag(f *Flag) {
@@ -100,7 +115,11 @@ func (h *help) flag(f *Flag) {
 	if f.Short != "" {
 		short = "-" + f.Short + ", "
 	}
-	names := strings.TrimRight(short+"--"+f.Name+" "+f.Arg, " ")
+	long := "--" + f.Name
+	if f.Alias != "" {
+		long += ", --" + f.Alias
+	}
+	names := strings.TrimRight(short+long+" "+f.Arg, " ")
 
 	// After long names, the text starts on the next line.
 	gap := "\n" + strings.Repeat(" ", flagHelpColumn)

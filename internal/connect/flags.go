@@ -25,6 +25,13 @@ const (
 	retryHelp        = "keep trying to connect, or to reconnect, for this long"
 )
 
+// What the short help says in place of all these flags.
+const (
+	routeSummary = "-h HOST or URL, -p PORT, --tls, --cafile FILE, --proxy URL, --profile NAME"
+	loginSummary = "-h HOST or URL, -p PORT, -u NAME, -P PASSWORD, -i ID, -V 5|311|31, --tls, " +
+		"--cafile FILE, --cert FILE, --key FILE, --profile NAME, -d to see each packet"
+)
+
 // Flags is the flags that every command that connects takes.
 type Flags struct {
 	settings
@@ -136,15 +143,19 @@ func (c *Flags) profileGroup() cli.Group {
 func (c *Flags) connectionGroup(login []*cli.Flag) cli.Group {
 	address := c.addressFlags()
 	limits := []*cli.Flag{
-		{Name: "connect-timeout", Arg: "D", Set: cli.PositiveDuration(&c.timeout), Rare: true, Help: "how long to wait for the CONNACK, at each address (10s)"},
-		{Name: "max-packet", Arg: "SIZE", Set: cli.Size(&c.maxPacket, 16, packet.MaxSize), Rare: true, Help: "largest packet to accept or build (256M)"},
+		{Name: "connect-timeout", Arg: "D", Set: cli.PositiveDuration(&c.timeout), Help: "how long to wait for the CONNACK, at each address (10s)"},
+		{Name: "max-packet", Arg: "SIZE", Set: cli.Size(&c.maxPacket, 16, packet.MaxSize), Help: "largest packet to accept or build (256M)"},
 	}
 	group := c.adopt("Connection", asSettings(slices.Concat(address, login, c.transportFlags(), limits)))
 
 	if c.isTwin() {
-		host := address[0]
-		host.Alias = c.twinName()
-		host.Help = "or --" + host.Alias + ": " + host.Help
+		address[0].Alias = c.twinName()
+		address[0].Help = "the other broker, written as for -h (localhost)"
+		return group
+	}
+	group.Summary = loginSummary
+	if login == nil {
+		group.Summary = routeSummary
 	}
 	return group
 }
@@ -208,14 +219,14 @@ func (c *Flags) loginFlags() []*cli.Flag {
 		{Name: "username", Short: "u", Arg: "NAME", Set: c.setUsername, Help: "user name; a terminal asks for the password if the broker wants one"},
 		{Name: "password", Short: "P", Alias: "pw", Arg: "TEXT", Set: c.password.set, Secret: true, Help: "password; " + c.variable("password") + " keeps it out of ps"},
 		{Name: "password-file", Arg: "FILE", Set: c.password.setFile, Path: true, Remember: true, Help: "a file that holds it, read for each connection"},
-		{Name: "password-command", Arg: "CMD", Set: c.password.setCommand, Remember: true, Rare: true, Help: "a command that prints it, run for each connection"},
-		{Name: "auth-method", Arg: "NAME", Set: c.setAuthMethod, Remember: true, Rare: true,
+		{Name: "password-command", Arg: "CMD", Set: c.password.setCommand, Remember: true, Help: "a command that prints it, run for each connection"},
+		{Name: "auth-method", Arg: "NAME", Set: c.setAuthMethod, Remember: true,
 			Help: "MQTT 5 authentication: SCRAM-SHA-1, -256 or -512, or a method that takes the password as its data"},
-		{Name: "reauth", Arg: "D", Set: cli.Duration(&c.reauth), Remember: true, Rare: true, Help: "authenticate again on the live connection, this often"},
-		{Name: "ask-password", Set: cli.Switch(&c.askPassword), Rare: true, Help: "ask for it before connecting"},
+		{Name: "reauth", Arg: "D", Set: cli.Duration(&c.reauth), Remember: true, Help: "authenticate again on the live connection, this often"},
+		{Name: "ask-password", Set: cli.Switch(&c.askPassword), Help: "ask for it before connecting"},
 		{Name: "protocol-version", Short: "V", Arg: "V", Set: c.setVersion, Help: "5, 311, 31, or auto: 5 and then 311 (auto)"},
 		{Name: "keepalive", Short: "k", Arg: "SECS", Set: c.setKeepAlive, Remember: true, Help: fmt.Sprintf("time between pings; 0 for none (%d)", c.keepAlive)},
-		{Name: "lenient", Set: cli.Switch(&c.lenient), Remember: true, Rare: true, Help: "go on after a breach of the protocol whose meaning is plain"},
+		{Name: "lenient", Set: cli.Switch(&c.lenient), Remember: true, Help: "go on after a breach of the protocol whose meaning is plain"},
 		{Name: "retry", Arg: "D", Set: cli.Duration(&c.retry), Help: retry},
 		{Name: "debug", Short: "d", Set: cli.Switch(&c.debug), Help: "print every packet on stderr"},
 	}
@@ -242,10 +253,10 @@ func (c *Flags) sessionFlags() []*cli.Flag {
 
 func (c *Flags) willFlags() []*cli.Flag {
 	return []*cli.Flag{
-		{Name: "will-topic", Arg: "TOPIC", Set: TopicName(&c.will.Topic), Remember: true, Rare: true, Help: "where the broker publishes if this client dies"},
-		{Name: "will-payload", Arg: "TEXT", Set: mqttBinary(&c.will.Payload), Remember: true, Rare: true, Help: "what it publishes there"},
-		{Name: "will-qos", Arg: "N", Set: cli.Number(&c.will.QoS, 0, 2), Remember: true, Rare: true, Help: "at which QoS (0)"},
-		{Name: "will-retain", Set: cli.Switch(&c.will.Retain), Remember: true, Rare: true, Help: "as a retained message"},
+		{Name: "will-topic", Arg: "TOPIC", Set: TopicName(&c.will.Topic), Remember: true, Help: "where the broker publishes if this client dies"},
+		{Name: "will-payload", Arg: "TEXT", Set: mqttBinary(&c.will.Payload), Remember: true, Help: "what it publishes there"},
+		{Name: "will-qos", Arg: "N", Set: cli.Number(&c.will.QoS, 0, 2), Remember: true, Help: "at which QoS (0)"},
+		{Name: "will-retain", Set: cli.Switch(&c.will.Retain), Remember: true, Help: "as a retained message"},
 	}
 }
 

@@ -17,7 +17,7 @@ func QoS(target *byte, help string) *cli.Flag {
 
 // Inflight returns the -M flag.
 func Inflight(target *int, help string) *cli.Flag {
-	return &cli.Flag{Name: "inflight", Short: "M", Arg: "N", Set: cli.Number(target, 1, math.MaxUint16), Setting: true, Rare: true, Help: help}
+	return &cli.Flag{Name: "inflight", Short: "M", Arg: "N", Set: cli.Number(target, 1, math.MaxUint16), Setting: true, Help: help}
 }
 
 // Subscribing is the flags that give subscriptions their options.
@@ -35,8 +35,8 @@ func (s *Subscribing) Flags() []*cli.Flag {
 	}
 	return []*cli.Flag{
 		{Name: "no-retained", Short: "R", Set: cli.Switch(&s.HideRetained), Help: "hide retained messages"},
-		{Name: "retain-as-published", Set: cli.Switch(&s.RetainAsPublished), Rare: true, Help: "live messages keep their publisher's retain flag (MQTT 5)"},
-		{Name: "retain-handling", Arg: "WHEN", Set: cli.Choice(&s.RetainHandling, handlings...), Rare: true,
+		{Name: "retain-as-published", Set: cli.Switch(&s.RetainAsPublished), Help: "live messages keep their publisher's retain flag (MQTT 5)"},
+		{Name: "retain-handling", Arg: "WHEN", Set: cli.Choice(&s.RetainHandling, handlings...),
 			Help: "send retained messages always, for a new subscription, or never (always; MQTT 5)"},
 	}
 }

@@ -41,9 +41,6 @@ func (c *Flags) mosquittoFlags() []*cli.Flag {
 		{Name: "tls-engine-kpass-sha1", Arg: "HASH", Set: unsupported(noEngines), Secret: true, Help: "not supported"},
 		{Name: "srv", Short: "S", Set: unsupported(noSRV), Help: "not supported"},
 	}
-	for _, f := range flags {
-		f.Rare = true
-	}
 	if c.isTwin() {
 		return slices.DeleteFunc(flags, func(f *cli.Flag) bool { return !slices.Contains(twinnedMosquittoFlags, f.Name) })
 	}

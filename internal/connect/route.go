@@ -36,13 +36,13 @@ func (c *Flags) addressFlags() []*cli.Flag {
 func (r *route) transportFlags() []*cli.Flag {
 	return []*cli.Flag{
 		{Name: "unix", Arg: "PATH", Set: r.setSocket, Path: true, Help: "connect to this Unix socket"},
-		{Name: "ws", Set: cli.Switch(&r.webSocket), Remember: true, Rare: true, Help: "use WebSocket, on the path /mqtt and the usual MQTT port"},
-		{Name: "ws-header", Arg: "'NAME: VALUE'", Set: r.addHeader, Repeats: true, Remember: true, Redact: redactHeader, Rare: true,
+		{Name: "ws", Set: cli.Switch(&r.webSocket), Remember: true, Help: "use WebSocket, on the path /mqtt and the usual MQTT port"},
+		{Name: "ws-header", Arg: "'NAME: VALUE'", Set: r.addHeader, Repeats: true, Remember: true, Redact: redactHeader,
 			Help: "add this to the WebSocket upgrade; may be repeated"},
 		{Name: "proxy", Arg: "URL", Set: r.setProxy, Remember: true, Redact: redactURL, Help: "go through a socks5h:// or http:// proxy"},
-		{Name: "proxy-command", Arg: "CMD", Set: r.setCommand, Remember: true, Rare: true,
+		{Name: "proxy-command", Arg: "CMD", Set: r.setCommand, Remember: true,
 			Help: "speak over this command's stdin and stdout; %h and %p are the host and port"},
-		{Name: "bind", Short: "A", Arg: "ADDRESS", Set: r.addSources, Repeats: true, Remember: true, Rare: true,
+		{Name: "bind", Short: "A", Arg: "ADDRESS", Set: r.addSources, Repeats: true, Remember: true,
 			Help: "connect from this local address; several are taken in turn"},
 	}
 }

@@ -73,7 +73,7 @@ func (s *Sessions) MismatchFlag() *cli.Flag {
 // Group returns the flags of a command that may use a stored session.
 func (s *Sessions) Group(more ...*cli.Flag) cli.Group {
 	name := &cli.Flag{Name: "session", Arg: "NAME", Set: s.setName, Setting: true, TypedProfileOnly: inJob(),
-		Help: "keep the session on disk too, and resume it by this name"}
+		Help: "keep the session on disk, and resume it by this name"}
 	flags := slices.Concat([]*cli.Flag{name}, more, []*cli.Flag{s.MismatchFlag(), s.LockFlag(), s.DirFlag()})
 	return cli.Group{Title: "Stored session", Flags: flags}
 }

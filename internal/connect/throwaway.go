@@ -43,9 +43,7 @@ func (t Throwaway) Groups() []cli.Group {
 	t.flags.flag("retry").Help = retryHelp
 	t.flags.flag("id").Help = "what the throwaway client id starts with"
 	for _, key := range refusedForThrowaway {
-		refused := t.flags.flag(key)
-		refused.Rare = true
-		refused.Help = "refused, since the connection is a throwaway"
+		t.flags.flag(key).Help = "refused, since the connection is a throwaway"
 	}
 	return groups
 }

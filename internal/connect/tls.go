@@ -33,27 +33,27 @@ func (c *Flags) tlsFlags() []*cli.Flag {
 	flags := []*cli.Flag{
 		{Name: "tls", Set: cli.Switch(&t.on), Help: "use TLS, as the flags below and port 8883 imply"},
 		{Name: "cafile", Arg: "FILE", Set: cli.NotEmpty(&t.caFile), Path: true, Help: "trust these authorities, in place of the system's"},
-		{Name: "capath", Arg: "DIR", Set: cli.NotEmpty(&t.caPath), Path: true, Rare: true, Help: "trust those in this directory"},
-		{Name: "tls-use-os-certs", Set: cli.Switch(&t.trust.SystemToo), Rare: true, Help: "trust the system's too"},
+		{Name: "capath", Arg: "DIR", Set: cli.NotEmpty(&t.caPath), Path: true, Help: "trust those in this directory"},
+		{Name: "tls-use-os-certs", Set: cli.Switch(&t.trust.SystemToo), Help: "trust the system's too"},
 		{Name: "cert", Arg: "FILE", Set: cli.NotEmpty(&t.cert), Path: true, Help: "client certificate, or a PKCS#12 bundle"},
 		{Name: "key", Arg: "FILE", Set: cli.NotEmpty(&t.key), Path: true, Help: "its key, which may be encrypted"},
-		{Name: "key-password", Arg: "TEXT", Set: t.keyPassword.set, Secret: true, Rare: true,
+		{Name: "key-password", Arg: "TEXT", Set: t.keyPassword.set, Secret: true,
 			Help: "the password of the key or bundle; better as " + c.variable("key-password")},
-		{Name: "key-password-file", Arg: "FILE", Set: t.keyPassword.setFile, Path: true, Rare: true, Help: "a file that holds it"},
+		{Name: "key-password-file", Arg: "FILE", Set: t.keyPassword.setFile, Path: true, Help: "a file that holds it"},
 		{Name: "tls-any-name", Set: cli.Switch(&t.trust.AnyName), Help: "verify the certificate's chain, and not its name"},
 		{Name: "tls-pin", Arg: "SHA256", Set: t.addPin, Repeats: true, Help: "trust just the certificate with this fingerprint; may be repeated"},
 		{Name: "insecure", Set: cli.Switch(&t.insecure), Help: "do not verify the broker's certificate"},
-		{Name: "tls-version", Arg: "V", Set: t.setVersion, Rare: true, Help: "the lowest version, tlsv1.2 or tlsv1.3 (tlsv1.2)"},
-		{Name: "tls-alpn", Arg: "NAME", Set: cli.Text(&t.alpn), Rare: true, Help: "the ALPN protocol, or several with commas"},
-		{Name: "tls-server-name", Arg: "NAME", Set: cli.Text(&t.serverName), Rare: true, Help: "the name to ask for and verify (the host)"},
-		{Name: "no-tls", Set: cli.Switch(&t.off), Rare: true, Help: "plain text, whatever the other flags and the port"},
+		{Name: "tls-version", Arg: "V", Set: t.setVersion, Help: "the lowest version, tlsv1.2 or tlsv1.3 (tlsv1.2)"},
+		{Name: "tls-alpn", Arg: "NAME", Set: cli.Text(&t.alpn), Help: "the ALPN protocol, or several with commas"},
+		{Name: "tls-server-name", Arg: "NAME", Set: cli.Text(&t.serverName), Help: "the name to ask for and verify (the host)"},
+		{Name: "no-tls", Set: cli.Switch(&t.off), Help: "plain text, whatever the other flags and the port"},
 	}
 	for _, f := range flags {
 		f.Remember = !f.Secret
 	}
 
 	// A session does not remember this one, which gives the traffic away.
-	keyLog := &cli.Flag{Name: "tls-keylog", Arg: "FILE", Set: cli.NotEmpty(&t.keyLog), Path: true, Rare: true,
+	keyLog := &cli.Flag{Name: "tls-keylog", Arg: "FILE", Set: cli.NotEmpty(&t.keyLog), Path: true,
 		Help: "append the secrets to this file, for Wireshark ($SSLKEYLOGFILE)"}
 	return append(flags, keyLog)
 }

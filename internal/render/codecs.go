@@ -55,10 +55,10 @@ func (c *Codecs) EncodeFlag() *cli.Flag {
 // SchemaFlags returns the flags for schemas, which both directions share.
 func (c *Codecs) SchemaFlags() []*cli.Flag {
 	return []*cli.Flag{
-		{Name: "proto", Arg: "FILE", Set: addPath(&c.protoFiles), Repeats: true, Setting: true, Path: true, Rare: true, Help: "a .proto file or a descriptor set; may be repeated"},
-		{Name: "proto-type", Arg: "NAME", Set: cli.Text(&c.setup.ProtoType), Setting: true, Rare: true, Help: "the message type, if there are several"},
-		{Name: "proto-path", Arg: "DIR", Set: addPath(&c.protoPaths), Repeats: true, Setting: true, Path: true, Rare: true, Help: "where imports are; may be repeated"},
-		{Name: "avro-schema", Arg: "FILE", Set: cli.NotEmpty(&c.avroFile), Setting: true, Path: true, Rare: true, Help: "the writer's Avro schema"},
+		{Name: "proto", Arg: "FILE", Set: addPath(&c.protoFiles), Repeats: true, Setting: true, Path: true, Help: "a .proto file or a descriptor set; may be repeated"},
+		{Name: "proto-type", Arg: "NAME", Set: cli.Text(&c.setup.ProtoType), Setting: true, Help: "the message type, if there are several"},
+		{Name: "proto-path", Arg: "DIR", Set: addPath(&c.protoPaths), Repeats: true, Setting: true, Path: true, Help: "where imports are; may be repeated"},
+		{Name: "avro-schema", Arg: "FILE", Set: cli.NotEmpty(&c.avroFile), Setting: true, Path: true, Help: "the writer's Avro schema"},
 	}
 }
 

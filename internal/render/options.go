@@ -44,15 +44,15 @@ func (o *Options) Flags() []*cli.Flag {
 		{Word: "base64", Value: jsonl.Base64},
 	}
 	common := []*cli.Flag{
-		{Name: "verbose", Short: "v", Set: cli.Switch(&o.Verbose), Help: "the topic before each payload"},
-		{Name: "json", Set: cli.Switch(&o.JSON), Help: "one JSON object for each message"},
+		{Name: "verbose", Short: "v", Set: cli.Switch(&o.Verbose), Help: "print the topic before each payload"},
+		{Name: "json", Set: cli.Switch(&o.JSON), Help: "print one JSON object for each message"},
 	}
 	format := []*cli.Flag{
 		{Name: "format", Short: "F", Arg: "FORMAT", Set: o.setTemplate, Help: "a format of mosquitto_sub's, as in '%I %t %p'"},
 	}
 	rare := []*cli.Flag{
-		{Name: "payload", Arg: "FORM", Set: cli.Choice(&o.payload, forms...), Rare: true, Help: "text, base64, or auto: JSON where it is JSON (auto)"},
-		{Name: "no-newline", Short: "N", Set: cli.Switch(&o.NoNewline), Rare: true, Help: "no newline after a message"},
+		{Name: "payload", Arg: "FORM", Set: cli.Choice(&o.payload, forms...), Help: "text, base64, or auto: JSON where it is JSON (auto)"},
+		{Name: "no-newline", Short: "N", Set: cli.Switch(&o.NoNewline), Help: "no newline after a message"},
 		o.PrettyFlag(),
 	}
 	return slices.Concat(common, o.QueryFlags(), format, o.DecodeFlags(), rare)
@@ -60,7 +60,7 @@ func (o *Options) Flags() []*cli.Flag {
 
 // PrettyFlag returns --pretty.
 func (o *Options) PrettyFlag() *cli.Flag {
-	return &cli.Flag{Name: "pretty", Set: cli.Switch(&o.pretty), Rare: true, Help: "indent the JSON"}
+	return &cli.Flag{Name: "pretty", Set: cli.Switch(&o.pretty), Help: "indent the JSON"}
 }
 
 // QueryFlags returns --jq and the flags that go with it.
@@ -68,8 +68,8 @@ func (o *Options) QueryFlags() []*cli.Flag {
 	return []*cli.Flag{
 		{Name: "jq", Arg: "EXPR", Set: setExpression(&o.jqText), Help: "filter and reshape that object, as in .payload.temp"},
 		{Name: "raw-output", Short: "r", Set: cli.Switch(&o.raw), Help: "with --jq: strings without quotes"},
-		{Name: "arg", Arg: "NAME TEXT", Set: o.addVariable(quote), Words: twoWords, Repeats: true, Rare: true, Help: "give $NAME this string"},
-		{Name: "argjson", Arg: "NAME JSON", Set: o.addVariable(jsonl.AppendCompact), Words: twoWords, Repeats: true, Rare: true, Help: "give $NAME this value"},
+		{Name: "arg", Arg: "NAME TEXT", Set: o.addVariable(quote), Words: twoWords, Repeats: true, Help: "give $NAME this string"},
+		{Name: "argjson", Arg: "NAME JSON", Set: o.addVariable(jsonl.AppendCompact), Words: twoWords, Repeats: true, Help: "give $NAME this value"},
 	}
 }
 
@@ -82,7 +82,7 @@ func (o *Options) ViewFlags(jqHelp string) []*cli.Flag {
 
 // StreamFlags returns the flags for a command whose messages keep coming.
 func (o *Options) StreamFlags() (until, changes *cli.Flag) {
-	until = &cli.Flag{Name: "until", Arg: "EXPR", Set: setExpression(&o.untilText), Help: "after the first message for which this jq expression is true"}
+	until = &cli.Flag{Name: "until", Arg: "EXPR", Set: setExpression(&o.untilText), Help: "stop after the first message for which this jq expression is true"}
 	changes = &cli.Flag{Name: "changes", Set: cli.Switch(&o.changes), Help: "write a message only if it differs from the last on its topic"}
 	return until, changes
 }

@@ -49,9 +49,11 @@ func Command(streams *output.Streams) *cli.Command {
 		About: "The usual flags describe the source, and their --to- twins the destination. A message is acknowledged to the source only once " +
 			"the destination has it, or with --session, once it is on disk.",
 		Examples: []cli.Example{
-			{Purpose: "exactly once, even through a crash or an outage", Line: "mqtk bridge 'plant/#' -h edge --to mqtts://cloud --add-prefix site7/ --session up"},
+			{Purpose: "exactly once, even through a crash or an outage", Line: "mqtk bridge 'plant/#' -h edge --to mqtts://cloud --session up"},
 			{Purpose: "and later", Line: "mqtk bridge --session up"},
+			{Purpose: "gather a site below its own prefix", Line: "mqtk bridge '#' -h site7 --to central --add-prefix site7/"},
 		},
+		Common: []string{"to-host", "to-profile", "topic", "filter-out", "qos", "strip-prefix", "add-prefix", "both", "jq", "session", "idle"},
 		Groups: slices.Concat([]cli.Group{
 			{Title: "Messages", Flags: remembered},
 			{Title: "When to stop", Flags: o.stopFlags()},
@@ -101,9 +103,9 @@ func (o *options) rememberedFlags() []*cli.Flag {
 
 func (o *options) stopFlags() []*cli.Flag {
 	return []*cli.Flag{
-		{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&o.count, 1, math.MaxInt64), Help: "after N messages; the rest stay with the source"},
-		{Name: "idle", Arg: "D", Set: cli.PositiveDuration(&o.idle), Help: "when no message has come for this long"},
-		{Name: "timeout", Short: "W", Arg: "SECS", Set: cli.PositiveDuration(&o.timeout), Help: "this long after starting, with exit code 27"},
+		{Name: "count", Short: "C", Arg: "N", Set: cli.Number(&o.count, 1, math.MaxInt64), Help: "stop after N messages; the rest stay with the source"},
+		{Name: "idle", Arg: "D", Set: cli.PositiveDuration(&o.idle), Help: "stop when no message has come for this long"},
+		{Name: "timeout", Short: "W", Arg: "SECS", Set: cli.PositiveDuration(&o.timeout), Help: "stop this long after starting, with exit code 27"},
 	}
 }
 

@@ -59,5 +59,9 @@ func TestCompletion(t *testing.T) {
 		sh := *sh
 		sh.T = t
 		sh.Tool("fish", "-c", `mqtk completion fish | source; complete -C 'mqtk sub --profile l'`).Succeeds().Stdout.Is("lab\nlive\n")
+		for _, flag := range []string{"--credentials", "--baseline"} {
+			sh.Tool("fish", "-c", `mqtk completion fish | source; complete -C 'mqtk bench `+flag+` prof'`).InDirectory(dir).
+				Succeeds().Stdout.Is("profiles.yaml\n")
+		}
 	})
 }

@@ -14,11 +14,15 @@ import (
 )
 
 // date is that of the last change to the text in this package. It is fixed so that the pages can be compared.
-const date = "2026-12-21"
+const date = "2026-12-24"
 
 // Pages returns the content of each page by the name of its file.
 func Pages(root *cli.Command) map[string]string {
-	pages := map[string]string{root.Name + ".1": overview(root), root.Name + "-config.5": profileFile(root)}
+	pages := map[string]string{
+		root.Name + ".1":          overview(root),
+		root.Name + "-config.5":   profileFile(root),
+		root.Name + "-scenario.5": scenarioFile(root),
+	}
 	for _, c := range root.Commands {
 		pages[root.Name+"-"+c.Name+".1"] = family(root, c)
 	}
@@ -71,7 +75,10 @@ func overview(root *cli.Command) string {
 	p.section("DESCRIPTION")
 	p.paragraphs(description...)
 	p.section("COMMANDS")
-	for _, c := range root.Commands {
+	for i, c := range root.Commands {
+		if i == 0 || c.Category != root.Commands[i-1].Category {
+			p.subsection(c.Category)
+		}
 		p.item(bold(root.Name+"-"+c.Name)+"(1)", c.Summary)
 	}
 	p.section("OPTIONS")
@@ -83,7 +90,7 @@ func overview(root *cli.Command) string {
 		examples = append(examples, c.Examples[:min(1, len(c.Examples))]...)
 	}
 	p.examples(examples)
-	p.closing(walk("", root), root.Name+"-config(5), mosquitto(8)")
+	p.closing(walk("", root), root.Name+"-config(5), "+root.Name+"-scenario(5), mosquitto(8)")
 	return p.String()
 }
 
@@ -138,7 +145,11 @@ func family(root, top *cli.Command) string {
 		p.flags(g.Flags)
 	}
 	p.examples(examples)
-	p.closing(commands, root.Name+"(1), "+root.Name+"-config(5)")
+	seeAlso := root.Name + "(1), " + root.Name + "-config(5)"
+	if hasFlag(commands, "credentials") {
+		seeAlso += ", " + root.Name + "-scenario(5)"
+	}
+	p.closing(commands, seeAlso)
 	return p.String()
 }
 
