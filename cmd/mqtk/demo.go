@@ -60,6 +60,19 @@ func (d *demo) tour() {
 	d.run(step{line: `pub plant/status '{"state":"running"}' -r -q 1`})
 	d.run(step{line: `sub plant/status -C 1 --json`})
 
+	d.heading("Encode JSON as CBOR, and decode it again.")
+	d.run(step{line: `pub plant/oven '{"temp":180}' --encode cbor -r`})
+	d.run(step{line: `sub plant/oven -C 1 --decode cbor`})
+
+	d.heading("Check a value, for a monitoring system.")
+	d.run(step{line: `check -t plant/oven --decode cbor --value .payload.temp --value-crit 200`})
+
+	d.heading("Forward to a second broker, and list what that one now retains.")
+	d.withSecondBroker(func(addr string) {
+		d.run(step{line: `bridge plant/status --to ` + addr + ` --add-prefix site7/ -C 1`})
+		d.run(step{line: `retained list -h ` + addr})
+	})
+
 	d.heading("Have the broker queue for an absent client. -C takes exactly what it prints.")
 	d.run(step{line: `sub -c -i worker -q 1 -t jobs -E`})
 	d.run(step{line: `pub -t jobs -q 1 -l`, stdin: "one\ntwo\nthree\n"})
@@ -78,21 +91,22 @@ func (d *demo) tour() {
 	d.run(step{line: `sub --session plant -E`})
 	d.run(step{line: `session flush out`})
 	d.run(step{line: `sub --session plant -C 1 -v`})
-	d.run(step{line: `session show plant`})
+	d.run(step{line: `session list`})
 
 	d.heading("Ask what the broker does with a connection and a session.")
 	d.run(step{line: `inspect`})
 
-	d.heading("Put a load on it, and count every message.")
-	d.run(step{line: `bench -q 1 --pubs 4 --rate 10k --duration 1s --max-loss 0`})
+	d.heading("Put a load on it, drop five connections a second, and count every message.")
+	d.run(step{line: `bench -q 1 --rate 10k --duration 1s --persistent --churn 5 --max-loss 0`})
 
-	d.heading("See every packet of an exactly-once publish.")
-	d.run(step{line: `pub plant/temp 21.5 -q 2 -i sensor -d`})
+	d.heading("See every packet of any client, here an exactly-once publish, through a relay.")
+	d.trace(step{line: `pub plant/temp 21.5 -q 2 -i sensor`})
 
 	d.heading("A mistake gets its cause, a hint and an exit code.")
 	d.run(step{line: `pub 'plant/#' 21.5`, wantExit: exit.Usage})
 
 	d.heading("To go on by yourself, run mqtk broker in one terminal and these in another.")
+	d.remark("mqtk browse shows a broker's topics live. To try it, run mqtk demo --browse.")
 }
 
 // demo shows commands and runs them. After the first failure it does nothing.
@@ -124,8 +138,10 @@ func (d *demo) heading(text string) {
 		d.print("")
 	}
 	d.started = true
-	d.print(d.streams.Out.Paint(output.Green, "# "+text))
+	d.remark(text)
 }
+
+func (d *demo) remark(text string) { d.print(d.streams.Out.Paint(output.Green, "# "+text)) }
 
 func (d *demo) prompt(line string) { d.print(d.streams.Out.Paint(output.Bold, "$ "+line)) }
 
@@ -139,6 +155,17 @@ func (d *demo) restartBroker(meanwhile func()) {
 	} else {
 		d.err = cmp.Or(d.err, err)
 	}
+}
+
+// withSecondBroker runs another sandbox broker for as long as use takes.
+func (d *demo) withSecondBroker(use func(addr string)) {
+	second, err := broker.Listen(0, broker.Options{})
+	if err != nil {
+		d.err = cmp.Or(d.err, err)
+		return
+	}
+	use(second.Addr())
+	d.err = cmp.Or(d.err, second.Close())
 }
 
 func (d *demo) run(s step) {
