@@ -43,6 +43,13 @@ func (b *batcher) Publish(m *packet.Message) error {
 	return nil
 }
 
+func (b *batcher) publishEach(like *packet.Message, payloads [][]byte) error {
+	if err := b.handOver(); err != nil {
+		return err
+	}
+	return b.client.PublishEach(like, payloads)
+}
+
 func (b *batcher) handOver() error {
 	err := b.client.PublishAll(b.held)
 	b.held = b.held[:0]

@@ -39,6 +39,7 @@ func (in *input) stream(ctx context.Context, m packet.Message, streams *output.S
 	if in.source == fromJSON {
 		from = newJSONParser(in, m, lines, streams)
 	}
+	short := in.shortLines(lines, &m, to)
 
 	for ctx.Err() == nil {
 		text, err := from.next()
@@ -60,6 +61,9 @@ func (in *input) stream(ctx context.Context, m packet.Message, streams *output.S
 			return err
 		}
 		if err := to.Publish(&message.Message); err != nil {
+			return err
+		}
+		if err := short.publishReady(ctx, &m); err != nil {
 			return err
 		}
 	}

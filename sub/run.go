@@ -62,7 +62,8 @@ func run(signals context.Context, o *options, streams *output.Streams, narrator 
 // receive takes messages until ctx ends, or the client. It returns nil for an end that the user has asked for.
 func (s *subscriber) receive(ctx, signals context.Context) error {
 	opts := s.client
-	opts.Handler = &selector{options: s.options, next: s.destination, progress: s.progress, remover: s.remover}
+	selector := &selector{options: s.options, next: s.destination, progress: s.progress, remover: s.remover}
+	opts.Handler = selector.handler()
 	opts.Notify = func(e client.Event) {
 		s.narrator.Notify(e)
 		s.progress.notify(e)

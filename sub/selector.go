@@ -33,10 +33,7 @@ func (s *selector) Message(m *packet.Publish) (full bool, err error) {
 	if s.hasEnough() {
 		return false, client.ErrEnough
 	}
-	if !s.inBatch {
-		s.inBatch = true
-		s.progress.startBatch()
-	}
+	s.enterBatch()
 
 	if s.hides(m) {
 		return false, nil
@@ -46,6 +43,13 @@ func (s *selector) Message(m *packet.Publish) (full bool, err error) {
 		return false, nil
 	}
 	return s.write(m)
+}
+
+func (s *selector) enterBatch() {
+	if !s.inBatch {
+		s.inBatch = true
+		s.progress.startBatch()
+	}
 }
 
 func (s *selector) write(m *packet.Publish) (full bool, err error) {

@@ -8,6 +8,9 @@ package client
 
 import (
 	"context"
+	"errors"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -175,11 +178,28 @@ func (c *Client) end(err error) {
 		c.unsaved.final = true
 		c.commit()
 	}
-	if c.link != nil {
+	if c.link != nil && !c.link.sealed {
+		c.link.brisk = errors.Is(err, ErrClosed) && c.mayLeaveAtOnce(c.link)
 		c.link.seal(err, c.opts.Farewell)
 	}
 	c.changed.Broadcast()
 	c.room.Broadcast()
+}
+
+// mayLeaveAtOnce reports that nothing depends on the broker reading our last bytes. Otherwise the
+// client waits for the broker to close, which takes a round trip. The caller holds the lock.
+func (c *Client) mayLeaveAtOnce(l *link) bool {
+	sessionLasts := !l.Sent.Clean || l.limits.Expiry > 0
+	// A broker gives a shared message that seems unacknowledged to another subscriber.
+	shares := slices.ContainsFunc(c.subs.Wanted, func(s state.Subscription) bool { return strings.HasPrefix(s.Filter, "$share/") })
+	switch {
+	case l.Sent.Will != nil, len(c.opts.Farewell) > 0:
+		return false
+	case l.acknowledged && (sessionLasts || shares):
+		return false
+	}
+	// More input would reset the connection.
+	return !c.outbound.Waiting() && c.subs.Settled() && l.arriving.IsZero()
 }
 
 // await waits, with the lock held, until met or until ctx ends.

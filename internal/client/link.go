@@ -30,6 +30,9 @@ type link struct {
 	ahead           [][]byte // large payloads and what came before each, which go before pending
 	pending         []byte   // packets that the writer has yet to take
 	spare           []byte   // the buffer that the writer has emptied
+	late            []byte   // see [Client.queueReplies]
+	acknowledged    bool     // it has carried an acknowledgement of ours
+	brisk           bool     // see [Client.mayLeaveAtOnce]
 	writer          bool     // the writing goroutine runs, and its bytes go first; or it has ended for good
 	uploading       bool     // it is writing more than a ping
 	sealed          bool     // pending holds the last of them
@@ -104,9 +107,7 @@ func (l *link) hasWork() bool { return len(l.pending) > 0 || len(l.ahead) > 0 ||
 
 // seal queues the last packet, and allows the broker a moment to read it.
 func (l *link) seal(cause error, props packet.Properties) {
-	if l.sealed {
-		return
-	}
+	l.pending = append(l.pending, l.late...)
 	farewell := packet.Disconnect{Props: props}
 	breach, breached := errors.AsType[*packet.Error](cause)
 	if breached {

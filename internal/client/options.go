@@ -101,3 +101,10 @@ func (FixedPassword) Answered(bool) (again bool, err error) { return false, nil 
 
 // Renews implements [Login].
 func (FixedPassword) Renews() bool { return false }
+
+// RunHandler is a [Handler] that needs only the payloads of plain messages, and so can take many at once.
+type RunHandler interface {
+	Handler
+	// Run is like [Handler.Message]. It returns nil if it has taken any of them, and may drop the rest.
+	Run(run packet.Run) (full bool, err error)
+}

@@ -37,6 +37,24 @@ func (c *Client) PublishAll(messages []packet.Message) error {
 	return nil
 }
 
+// PublishEach is [Client.PublishAll] for small messages that differ from like only in their payloads.
+func (c *Client) PublishEach(like *packet.Message, payloads [][]byte) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	m := *like
+	for len(payloads) > 0 {
+		m.Payload = payloads[0]
+		if err := c.accept(&m, state.Origin{}); err != nil {
+			return err
+		}
+		payloads = payloads[1:]
+		if l := c.link; l != nil {
+			l.pending, payloads = c.outbound.AddAlike(l.pending, &m, payloads)
+		}
+	}
+	return nil
+}
+
 // accept is called with the lock held.
 func (c *Client) accept(m *packet.Message, origin state.Origin) (err error) {
 	if c.outbound.Full() || c.link.backedUp() {

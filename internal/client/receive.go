@@ -12,14 +12,15 @@ import (
 
 // batch is what one turn of the receive loop has gathered. Its slices are reused.
 type batch struct {
-	replies   []byte       // acknowledgements that wait until the handler has flushed
-	acks      []packet.Ack // of our own messages
-	subacks   []*packet.Suback
-	pongs     int
-	messages  int
-	delivered bool
-	full      bool // the handler ended it early, so more packets may be buffered
-	trickle   bool // it pays to let more acknowledgements gather
+	replies           []byte       // acknowledgements that wait until the handler has flushed
+	acks              []packet.Ack // of our own messages
+	subacks           []*packet.Suback
+	pongs             int
+	messages          int
+	releases, awaited int32 // the PUBRELs in it, and those that its replies ask for
+	delivered         bool
+	full              bool // the handler ended it early, so more packets may be buffered
+	trickle           bool // it pays to let more acknowledgements gather
 }
 
 // serve is the reading goroutine. It handles a connection's packets until
@@ -91,7 +92,8 @@ func (c *Client) turn(l *link) error {
 		c.unsaved.inbound = true
 		c.unsaved.delivered = b.delivered
 	}
-	l.pending = append(l.pending, b.replies...)
+	l.acknowledged = l.acknowledged || len(b.replies) > 0
+	c.queueReplies(l)
 	if err := c.settle(l); err != nil {
 		c.end(err) // before the lock lets Flush take a refused request for a finished one
 		return err
@@ -114,6 +116,7 @@ func (c *Client) acknowledge(l *link, replies []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if !l.sealed {
+		l.acknowledged = true
 		l.pending = append(l.pending, replies...)
 		l.push()
 	}
@@ -121,7 +124,13 @@ func (c *Client) acknowledge(l *link, replies []byte) {
 
 // gather takes the packets out of the read buffer. It runs without the lock.
 func (c *Client) gather(l *link) error {
+	runs, takesRuns := c.opts.Handler.(RunHandler)
 	for b := &l.batch; !b.full; {
+		if takesRuns && l.trace == nil {
+			if err := c.deliverRun(l, runs); err != nil || b.full {
+				return err
+			}
+		}
 		p, err := l.next()
 		switch p := p.(type) {
 		case nil:
@@ -133,6 +142,7 @@ func (c *Client) gather(l *link) error {
 		case *packet.Ack:
 			if p.Kind == packet.PUBREL {
 				b.replies = c.inbound.Release(b.replies, p.ID)
+				b.releases++
 			} else {
 				b.acks = append(b.acks, *p)
 			}
@@ -180,21 +190,48 @@ func (c *Client) deliver(l *link, p *packet.Publish) error {
 	}
 	if fresh {
 		b.full, err = c.opts.Handler.Message(p)
-		c.enough = err != nil
-		switch {
-		case err == nil:
-			b.delivered = true
-		case errors.Is(err, ErrEnough):
-			return nil
-		default:
-			return err
+		if err != nil {
+			return c.declined(err)
 		}
+		b.delivered = true
 	}
 	if !fresh && !c.inbound.Held.Has(p.ID) {
 		c.events.post(Dropped{Topic: string(p.Topic), ID: p.ID})
 	}
-	b.replies = c.inbound.Accept(b.replies, p, fresh)
+	if p.QoS > 0 {
+		b.replies = c.inbound.Accept(b.replies, p, fresh)
+	}
+	if p.QoS == 2 {
+		b.awaited++
+	}
 	return nil
+}
+
+func (c *Client) deliverRun(l *link, h RunHandler) (err error) {
+	b := &l.batch
+	run := l.reader.NextRun()
+	b.messages += run.Len
+	if run.Len == 0 || c.enough {
+		return nil
+	}
+	if c.closing.Load() {
+		return c.declined(ErrEnough)
+	}
+	b.full, err = h.Run(run)
+	if err != nil {
+		return c.declined(err)
+	}
+	b.delivered = true
+	return nil
+}
+
+// declined notes that the handler takes no more, and returns an error that ends the client.
+func (c *Client) declined(err error) error {
+	c.enough = true
+	if errors.Is(err, ErrEnough) {
+		return nil
+	}
+	return err
 }
 
 // settle applies the broker's answers to our own requests. The caller holds the lock.

@@ -41,7 +41,7 @@ func (c *Client) write(l *link) {
 		c.mu.Unlock()
 		failed := c.writePieces(l, ahead) != nil || c.writeAll(l, buf) != nil
 		if last && !failed {
-			transport.CloseWrite(l.stream)
+			l.finish()
 		}
 		c.mu.Lock()
 
@@ -55,6 +55,14 @@ func (c *Client) write(l *link) {
 		l.uploading = false
 	}
 	l.writer = false
+}
+
+// finish follows the last write. Nothing changes a sealed link, so it needs no lock.
+func (l *link) finish() {
+	transport.CloseWrite(l.stream)
+	if l.brisk && transport.IsQuiet(l.stream) {
+		l.Close()
+	}
 }
 
 // startKeepAlive is called with the lock held.

@@ -2,6 +2,7 @@ package mqtttest
 
 import (
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -33,14 +34,28 @@ func StartListeners(t testing.TB, config ...string) *Listeners {
 	dir, err := os.MkdirTemp("", "mqtk-") // a test's own directory may be too long for a socket's path
 	must(t, err)
 	t.Cleanup(func() { os.RemoveAll(dir) })
+	l, err := LaunchListeners(dir, config...)
+	must(t, err)
+	l.t = t
+	t.Cleanup(l.Close)
+	l.killAfter(t)
+	return l
+}
+
+// LaunchListeners is [StartListeners] outside a test. Its files go into dir.
+func LaunchListeners(dir string, config ...string) (*Listeners, error) {
 	l := &Listeners{Authority: NewAuthority(), Socket: filepath.Join(dir, "socket"), CAFile: filepath.Join(dir, "ca.pem")}
-	must(t, l.Authority.WritePEM(l.CAFile))
-	certFile, keyFile := WriteIdentity(t, l.Authority.Server())
+	server := l.Authority.Server()
+	certFile, keyFile := filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem")
+	err := errors.Join(l.Authority.WritePEM(l.CAFile), os.WriteFile(certFile, ChainPEM(server), 0o600), os.WriteFile(keyFile, KeyPEM(server), 0o600))
+	if err != nil {
+		return nil, err
+	}
 	secure := []string{"certfile " + certFile, "keyfile " + keyFile}
 	// Without socket_domain, the WebSocket library listens on every interface.
 	const webSocket = "protocol websockets\nsocket_domain ipv4"
 
-	must(t, onFreePorts(5, func(ports []int) error {
+	return l, onFreePorts(5, func(ports []int) error {
 		lines := append([]string{}, config...)
 		listen := func(host string, settings ...string) string {
 			port := ports[0]
@@ -57,12 +72,9 @@ func StartListeners(t testing.TB, config ...string) *Listeners {
 			l.IPv6 = listen("::1")
 		}
 		process, err := LaunchMosquitto(append(lines, "listener 0 "+l.Socket)...)
-		l.Mosquitto = &Mosquitto{process, t}
+		l.Mosquitto = &Mosquitto{MosquittoProcess: process}
 		return err
-	}))
-	t.Cleanup(l.Close)
-	l.killAfter(t)
-	return l
+	})
 }
 
 // Signal sends the broker a signal, such as SIGSTOP, which silences every listener.

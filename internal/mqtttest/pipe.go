@@ -133,6 +133,13 @@ func (e *pipeEnd) Close() error {
 }
 
 // CloseWrite makes the peer read EOF after what was written. Reading goes on.
+// IsQuiet reports that nothing is waiting to be read.
+func (e *pipeEnd) IsQuiet() bool {
+	e.changed.L.Lock()
+	defer e.changed.L.Unlock()
+	return e.inbox.Len() == 0
+}
+
 func (e *pipeEnd) CloseWrite() error {
 	return e.update("close", func() { e.writeClosed = true })
 }

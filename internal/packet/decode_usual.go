@@ -9,17 +9,7 @@ import (
 // acknowledgement, and a small PUBLISH with a plain topic and no properties. For any other, and
 // for any fault, it returns nil.
 func (d *Decoder) decodeUsual(buf []byte) (Packet, int) {
-	const shortest = 4
-	if len(buf) < shortest {
-		return nil, 0
-	}
-	header, size := 2, 2+int(buf[1])
-	if buf[1] >= 0x80 {
-		if buf[2] == 0 || buf[2] >= 0x80 {
-			return nil, 0
-		}
-		header, size = 3, 3+int(buf[1]&0x7F)+int(buf[2])<<7
-	}
+	header, size := smallFrame(buf)
 	if size > len(buf) || d.MaxSize > 0 && size > d.MaxSize {
 		return nil, 0
 	}
@@ -27,11 +17,26 @@ func (d *Decoder) decodeUsual(buf []byte) (Packet, int) {
 	switch t := Type(buf[0] >> 4); {
 	case t == PUBLISH && d.usualPublish(buf[0], buf[header:size:size]):
 		return &d.publish, size
-	case t >= PUBACK && t <= PUBCOMP && size == shortest && buf[0] == t.firstByte() && buf[2]|buf[3] != 0:
+	case t >= PUBACK && t <= PUBCOMP && size == shortestFrame && buf[0] == t.firstByte() && buf[2]|buf[3] != 0:
 		d.ack = Ack{Kind: t, ID: binary.BigEndian.Uint16(buf[2:])}
 		return &d.ack, size
 	}
 	return nil, 0
+}
+
+// shortestFrame is the size of a bare acknowledgement, and less than that of any PUBLISH.
+const shortestFrame = 4
+
+// smallFrame reads the length of a packet of up to 16 kB. For any other, size is more than buf has.
+func smallFrame(buf []byte) (header, size int) {
+	switch {
+	case len(buf) < shortestFrame:
+	case buf[1] < 0x80:
+		return 2, 2 + int(buf[1])
+	case buf[2] > 0 && buf[2] < 0x80:
+		return 3, 3 + int(buf[1]&0x7F) + int(buf[2])<<7
+	}
+	return 0, len(buf) + 1
 }
 
 func (d *Decoder) usualPublish(first byte, body []byte) bool {

@@ -83,6 +83,19 @@ func (m *Message) AppendPublish(dst []byte, id uint16, dup bool, v Version) []by
 	return append(m.AppendPublishHead(dst, id, dup, v), m.Payload...)
 }
 
+// AppendPublishes adds a PUBLISH for each payload, with all else from m, which must have QoS 0 and no payload.
+func (m *Message) AppendPublishes(dst []byte, payloads [][]byte, v Version) []byte {
+	var room [64]byte
+	empty := m.AppendPublish(room[:0], 0, false, v)
+	first, afterLength := empty[0], empty[len(empty)-m.bodySize(v):]
+	for _, payload := range payloads {
+		dst = appendVarint(append(dst, first), len(afterLength)+len(payload))
+		dst = append(dst, afterLength...)
+		dst = append(dst, payload...)
+	}
+	return dst
+}
+
 // AppendPublishHead adds all of the PUBLISH that comes before the payload.
 func (m *Message) AppendPublishHead(dst []byte, id uint16, dup bool, v Version) []byte {
 	dst = append(dst, byte(PUBLISH)<<4|bit(dup, flagDup)|m.QoS<<1|bit(m.Retain, flagRetain))

@@ -131,8 +131,7 @@ func withRoomFor(dst, payload []byte) []byte {
 // that the caller can write a large one without a copy. ok is false for any other.
 func (r *Renderer) Frame(p *packet.Publish) (before, after []byte, ok bool) {
 	o := &r.options
-	changed := o.template != nil || o.JSON || o.jq != nil || o.Decodes() || r.Selects() || o.payload == jsonl.Base64
-	if changed || r.out.Terminal || r.row != nil || len(p.Payload) == 0 {
+	if r.changesPayloads() || len(p.Payload) == 0 {
 		return nil, nil, false
 	}
 	if o.Verbose {
@@ -142,6 +141,16 @@ func (r *Renderer) Frame(p *packet.Publish) (before, after []byte, ok bool) {
 		after = []byte{'\n'}
 	}
 	return before, after, true
+}
+
+// IsBare reports that a message is shown as its payload and a newline, unless the payload is empty.
+func (r *Renderer) IsBare() bool {
+	return !r.changesPayloads() && !r.options.Verbose && !r.options.NoNewline
+}
+
+func (r *Renderer) changesPayloads() bool {
+	o := &r.options
+	return o.template != nil || o.JSON || o.Decodes() || r.Selects() || o.payload == jsonl.Base64 || r.out.Terminal || r.row != nil
 }
 
 // Decode is the first step alone, for a caller that lays messages out itself.

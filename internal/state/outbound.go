@@ -217,6 +217,26 @@ func (o *Outbound) Add(dst []byte, m *packet.Message, origin Origin) ([]byte, er
 	return dst, nil
 }
 
+// AddAlike is a short cut for the messages that follow m, which [Outbound.Add] has just accepted, and differ
+// only in their small payloads. It takes those that go at once at QoS 0, and returns the rest.
+func (o *Outbound) AddAlike(dst []byte, m *packet.Message, payloads [][]byte) (_ []byte, rest [][]byte) {
+	const longestHeader = 5
+	if m.QoS > 0 || len(m.Props) > 0 || !o.isClear() {
+		return dst, payloads
+	}
+	head := packet.Message{Topic: m.Topic, Retain: m.Retain}
+	room := o.limits.MaxPacket - head.Size(o.limits.Version) - longestHeader
+	n, bytes := 0, 0
+	for n < len(payloads) && len(payloads[n]) <= room {
+		bytes += len(m.Topic) + len(payloads[n])
+		n++
+	}
+	o.Tally.Accepted += int64(n)
+	o.unproven.messages += int64(n)
+	o.unproven.bytes += int64(bytes)
+	return head.AppendPublishes(dst, payloads[:n], o.limits.Version), payloads[n:]
+}
+
 // isClear reports that a QoS 0 message would overtake nothing.
 func (o *Outbound) isClear() bool {
 	return o.connected && o.next == nil && o.awaitPubrec == 0 && !o.throttle.isWaiting()

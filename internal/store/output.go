@@ -30,10 +30,13 @@ func OpenOutput(path string, s *Session, warn func(text, hint string)) (*Output,
 	if err := o.open(); err != nil {
 		return nil, o.failure(err)
 	}
-	if s != nil {
-		s.output = o
+	if s == nil {
+		return o, nil
 	}
-	return o, nil
+	s.output = o
+	// A sync of a journal that is written over costs half as much as one of a journal
+	// that grows. Each of these commits is a page or two, so a short journal will do.
+	return o, s.db.run(func() { s.db.execScript(`PRAGMA wal_autocheckpoint = 100`) })
 }
 
 func (o *Output) failure(err error) error {

@@ -89,6 +89,37 @@ func (l *Lines) Next() ([]byte, error) {
 	return nil, l.err
 }
 
+// Ready fills dst with the next lines, as far as they have been read and are at most
+// longest bytes. It never reads, and leaves any fault for [Lines.Next]. The lines are valid until that call.
+func (l *Lines) Ready(dst [][]byte, longest int) [][]byte {
+	dst = dst[:0]
+	if l.err != nil || !l.detected {
+		return dst
+	}
+	longest = min(longest, l.opts.MaxLine)
+	rest := l.buf[l.start:]
+	for len(dst) < cap(dst) {
+		end := bytes.IndexByte(rest, '\n')
+		if end <= 0 || end > longest {
+			break
+		}
+		line := rest[:end]
+		if line[end-1] == '\r' && !l.opts.Verbatim {
+			line = line[:end-1]
+		}
+		// Marks, and UTF-16 in the middle of a text, show in the first two bytes.
+		if len(line) == 0 || line[0] == 0 || line[0] >= markUTF8[0] || rest[1] == 0 {
+			break
+		}
+		dst = append(dst, line)
+		rest = rest[end+1:]
+	}
+	l.start = len(l.buf) - len(rest)
+	l.searched = max(l.searched, l.start)
+	l.number += len(dst)
+	return dst
+}
+
 // Piece returns all of the text that has been read, line ends included, for a caller that
 // splits it by itself. Its errors are those of [Lines.Next], with which it must not be mixed.
 func (l *Lines) Piece() ([]byte, error) {

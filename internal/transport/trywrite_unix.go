@@ -32,3 +32,9 @@ func TryWriter(conn net.Conn) func([]byte) (written int) {
 		return max(written, 0)
 	}
 }
+
+// socketIsQuiet does not wait, since Go's sockets never block.
+func socketIsQuiet(fd uintptr) bool {
+	n, _, _ := syscall.Recvfrom(int(fd), make([]byte, 1), syscall.MSG_PEEK)
+	return n <= 0
+}

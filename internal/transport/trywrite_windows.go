@@ -4,3 +4,5 @@ import "net"
 
 // TryWriter returns nil: Go's sockets on Windows have no write that never waits.
 func TryWriter(net.Conn) func([]byte) (written int) { return nil }
+
+func socketIsQuiet(uintptr) bool { return false }
