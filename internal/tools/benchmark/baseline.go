@@ -112,7 +112,7 @@ func (b *benchmark) workloads(ctx context.Context) []workload {
 			all = append(all, b.rowWorkload(ctx, r, messages*longFactor, min(rounds, longRounds)))
 		}
 	}
-	if b.outbox {
+	if slices.ContainsFunc(b.reports, func(r report) bool { return r.name == outboxName }) {
 		small, large := b.outboxSizes()
 		all = append(all, b.outboxWorkload(ctx, small, b.runs), b.outboxWorkload(ctx, large, min(b.runs, longRounds)))
 	}

@@ -1,7 +1,7 @@
 // Command benchmark measures mqtk beside mosquitto's clients, and says which
 // speed and memory targets hold. It exits 1 unless all of them do.
 //
-//	go run ./internal/tools/benchmark [-n MESSAGES] [-runs N] [-only REGEXP] [-mqtk PATH] [-baseline FILE]
+//	go run ./internal/tools/benchmark [-n MESSAGES] [-runs N] [-only REGEXP] [-mqtk PATH] [-peer DIR] [-baseline FILE]
 //
 // With -baseline it measures mqtk beside another mqtk binary instead, and exits
 // 1 if any row takes over 10% more time or memory than with that binary.
@@ -15,7 +15,9 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -35,13 +37,16 @@ type benchmark struct {
 	mqtk, baseline string // paths; baseline is empty without -baseline
 	messages, runs int
 	rows           []row
-	outbox         bool   // the outbox is measured too
-	large          bool   // and one large message
-	browse         bool   // and the browser
-	bridge         bool   // and the bridge
-	capture        bool   // and a capture
+	peer           string // the folder of mosquitto's clients, or "" for those on PATH
+	reports        []report
 	dir            string // for scratch files
 	out            io.Writer
+}
+
+// report is a measurement with a table of its own.
+type report struct {
+	name string
+	run  func(context.Context) (met bool, err error)
 }
 
 func main() {
@@ -54,6 +59,9 @@ func main() {
 func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
+	if len(os.Args) > 1 && os.Args[1] == loopWord {
+		return runLoop(os.Args[2:])
+	}
 	if usageFile := os.Getenv(meterEnv); usageFile != "" {
 		return meter(ctx, os.Args[1:], usageFile)
 	}
@@ -81,6 +89,7 @@ func run() error {
 func parseFlags() (*benchmark, error) {
 	b := &benchmark{out: os.Stdout, runs: defaultRuns}
 	flag.StringVar(&b.mqtk, "mqtk", "", "measure the binary at `PATH` instead of building one")
+	flag.StringVar(&b.peer, "peer", "", "take mosquitto_pub and mosquitto_sub from `DIR`, and not from PATH")
 	flag.StringVar(&b.baseline, "baseline", "", "compare with the mqtk binary in `FILE`, in place of mosquitto's clients")
 	flag.IntVar(&b.messages, "n", 500_000, fmt.Sprintf("`messages` in a run; the long run for memory has %d times as many", longFactor))
 	runs := flag.Int("runs", 0, fmt.Sprintf("`number` of runs of each client in each row (default %d, or %d with -baseline)", defaultRuns, defaultBaselineRuns))
@@ -102,6 +111,13 @@ func parseFlags() (*benchmark, error) {
 	case b.messages < 1 || b.runs < 1:
 		return nil, errors.New("-n and -runs must be at least 1")
 	}
+	if b.peer != "" {
+		var err error
+		b.peer, err = filepath.Abs(b.peer) // each run has a directory of its own
+		if err != nil {
+			return nil, err
+		}
+	}
 	return b, b.chooseRows(*only)
 }
 
@@ -111,19 +127,23 @@ func (b *benchmark) chooseRows(only string) error {
 		return fmt.Errorf("-only: %w", err)
 	}
 
-	b.outbox = pattern.MatchString(outboxName)
-	b.large = pattern.MatchString(largeName)
-	b.browse = pattern.MatchString(browseName)
-	b.bridge = pattern.MatchString(bridgeName)
-	b.capture = pattern.MatchString(captureName)
-	names := []string{outboxName, largeName, browseName, bridgeName, captureName}
+	var names []string
+	for _, r := range []report{
+		{roundTripsName, b.reportRoundTrips}, {outboxName, b.reportOutbox}, {largeName, b.reportLarge},
+		{browseName, b.reportBrowse}, {bridgeName, b.reportBridge}, {captureName, b.reportCapture},
+	} {
+		names = append(names, r.name)
+		if pattern.MatchString(r.name) {
+			b.reports = append(b.reports, r)
+		}
+	}
 	for _, r := range rows() {
 		names = append(names, r.name)
 		if pattern.MatchString(r.name) {
 			b.rows = append(b.rows, r)
 		}
 	}
-	if len(b.rows) == 0 && !b.outbox && !b.large && !b.browse && !b.bridge && !b.capture {
+	if len(b.rows) == 0 && len(b.reports) == 0 {
 		return fmt.Errorf("-only %q matches none of the rows:\n  %s", only, strings.Join(names, "\n  "))
 	}
 	return nil
@@ -148,4 +168,20 @@ func (b *benchmark) newTrial(ctx context.Context, command []string, messages int
 // mqtkCommand puts a program in front of a row's arguments.
 func mqtkCommand(program, args string) []string {
 	return append([]string{program}, strings.Fields(args)...)
+}
+
+// peerCommand finds the program that a peer's command line starts with.
+func (b *benchmark) peerCommand(line string) []string {
+	command := strings.Fields(line)
+	switch {
+	case len(command) == 0:
+	case command[0] == ownProgram:
+		command[0] = b.mqtk
+	case command[0] == loopWord:
+		self, _ := os.Executable() // without it, no trial runs at all
+		command = slices.Insert(command, 0, self)
+	case strings.HasPrefix(command[0], "mosquitto_"):
+		command[0] = filepath.Join(b.peer, command[0])
+	}
+	return command
 }

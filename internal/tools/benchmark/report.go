@@ -50,7 +50,7 @@ func (r result) printSpeed(w io.Writer) (met bool) {
 	met = ratio >= r.target
 	// Rounding down keeps a miss from printing as the target itself.
 	fmt.Fprintf(w, speedLayout, r.name, r.messages, r.speed(r.mqtkTimes), r.speed(r.peerTimes),
-		fmt.Sprintf("%.2f", math.Floor(ratio*100)/100), fmt.Sprint(r.target), verdict(met))
+		fmt.Sprintf("%.2f", math.Floor(ratio*100)/100), fmt.Sprintf("%.2g", r.target), verdict(met))
 	return met
 }
 

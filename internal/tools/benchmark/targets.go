@@ -8,14 +8,13 @@ import (
 	"regexp"
 	"runtime"
 	"slices"
-	"strings"
 
 	"mqtk/internal/mqtttest"
 )
 
 // checkTargets measures mqtk beside mosquitto's clients, and fails unless every target is met.
 func (b *benchmark) checkTargets(ctx context.Context) error {
-	peer, err := mqtttest.FindTool("mosquitto_pub")
+	peer, err := mqtttest.FindTool(b.peerCommand("mosquitto_pub")[0])
 	if err != nil {
 		return err
 	}
@@ -29,14 +28,7 @@ func (b *benchmark) checkTargets(ctx context.Context) error {
 			return err
 		}
 	}
-	reports := []struct {
-		chosen bool
-		run    func(context.Context) (met bool, err error)
-	}{{b.outbox, b.reportOutbox}, {b.large, b.reportLarge}, {b.browse, b.reportBrowse}, {b.bridge, b.reportBridge}, {b.capture, b.reportCapture}}
-	for _, report := range reports {
-		if !report.chosen {
-			continue
-		}
+	for _, report := range b.reports {
 		met, err := report.run(ctx)
 		if err != nil {
 			return err
@@ -98,10 +90,7 @@ func (b *benchmark) measureRow(ctx context.Context, r row) (result, error) {
 	messages, runs := b.sizeOf(r)
 	res := result{row: r, messages: messages}
 	mqtk := b.newTrial(ctx, mqtkCommand(b.mqtk, r.mqtk), messages)
-	peer := b.newTrial(ctx, strings.Fields(r.peer), messages)
-	if args, isOwn := strings.CutPrefix(r.peer, ownProgram+" "); isOwn {
-		peer.command = mqtkCommand(b.mqtk, args)
-	}
+	peer := b.newTrial(ctx, b.peerCommand(r.peer), messages)
 
 	for range runs {
 		ours, err := r.job.measure(mqtk)
