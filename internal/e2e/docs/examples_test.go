@@ -11,8 +11,14 @@ import (
 	"mqtk/internal/mqtttest"
 )
 
+const (
+	guidePage = "docs/guide.md"
+	// guideSecondBroker is where the guide has its reader start a second sandbox.
+	guideSecondBroker = "localhost:1884"
+)
+
 // pagesOfExamples must have console blocks, so that a changed fence cannot switch their tests off.
-var pagesOfExamples = []string{"README.md", "docs/messages/recipes.md"}
+var pagesOfExamples = []string{"README.md", guidePage, errorsPage, "docs/messages/recipes.md"}
 
 // TestExamples runs each console block of each page alone, against a mosquitto of its own.
 func TestExamples(t *testing.T) {
@@ -48,13 +54,21 @@ func onMosquitto(t *testing.T, block pageBlock) pageEnv {
 
 	sh, mosquitto := e2e.OnMosquitto(t)
 	hosts := map[string]string{"edge": mosquitto.Addr}
-	if block.mentions("cloud") {
-		hosts["cloud"] = mqtttest.StartMosquitto(t).Addr
+	for _, name := range []string{"cloud", guideSecondBroker} {
+		if block.mentions(name) {
+			hosts[name] = mqtttest.StartMosquitto(t).Addr
+		}
 	}
-	cues := map[string]func(){
-		"the broker is down":  mosquitto.Stop,
-		"the broker is back":  mosquitto.Start,
-		"the broker restarts": mosquitto.Restart,
+	return pageEnv{Shell: sh, dir: t.TempDir(), hosts: hosts, cues: brokerCues(mosquitto.Stop, mosquitto.Start)}
+}
+
+func brokerCues(stop, start func()) map[string]func() {
+	return map[string]func(){
+		"the broker is down": stop,
+		"the broker is back": start,
+		"the broker restarts": func() {
+			stop()
+			start()
+		},
 	}
-	return pageEnv{Shell: sh, dir: t.TempDir(), hosts: hosts, cues: cues}
 }

@@ -8,13 +8,15 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"unicode/utf8"
 
 	"mqtk/internal/e2e"
 )
 
 // A page shows commands in blocks marked "console". In one, "$ " starts a
 // command, "> " continues it, and "# " is a cue: something that happens
-// meanwhile. The rest is stdout and stderr, where "..." stands for any part of a line.
+// meanwhile. The rest is stdout and stderr, where "..." stands for any part of a line,
+// and a line "[...]" for any number of lines. For what else may differ, see varyingText.
 
 // pageBlock is one such block, named by the heading above it.
 type pageBlock struct {
@@ -82,6 +84,10 @@ func (b pageBlock) mentions(text string) bool {
 
 // run gives the block a bash of its own, and wants every command to succeed and to print what the page shows.
 func (s pageEnv) run(block pageBlock) error {
+	if err := block.checkRoutes(); err != nil {
+		return err
+	}
+
 	bash := s.Tool("bash", "-o", "pipefail")
 	bash.Cmd.Dir = s.dir
 	bash.Cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
@@ -103,13 +109,48 @@ func (s pageEnv) run(block pageBlock) error {
 		}
 		bash.Send("{ " + command + "\n} < /dev/null 2>&1; echo \"<<exit $?>>\"\n")
 		ran := bash.Stdout.Await(`(?s)\A(.*?)<<exit (\d+)>>\n`)
-		shown := regexp.MustCompile(`\A` + strings.ReplaceAll(regexp.QuoteMeta(step.output), `\.\.\.`, `.*`) + `\z`)
 		output, code := ran[1], ran[2]
-		if code != "0" || !shown.MatchString(output) {
+		if code != "0" || !outputPattern(step.output).MatchString(output) {
 			return fmt.Errorf("%s: exit code %s, and the output\n%sThe page shows\n%s", step.place, code, output, step.output)
 		}
 	}
 	return nil
+}
+
+// varyingText is what a page may show in place of the output of this run.
+var varyingText = []struct {
+	shown  *regexp.Regexp
+	actual string
+}{
+	{regexp.MustCompile(`\A\[\.\.\.\]\n`), `(?:.*\n)*`},
+	{regexp.MustCompile(`\A\.\.\.`), `.*`},
+	{regexp.MustCompile(`\A\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?`), `[\d-]{10}[ T][\d:.]+`},
+	{regexp.MustCompile(`\A\d+(\.\d+)? ms\b`), `[\d.,]+ m?s`},
+	{regexp.MustCompile(`\A\d+s ago`), `\w+ ago`},
+	{regexp.MustCompile(`\Amqtt://localhost:188[34]\b`), `mqtt://(?:localhost|127\.0\.0\.1):\d+`},
+	{regexp.MustCompile(`\A  +`), `  +`}, // a column is as wide as its figures
+}
+
+// outputPattern matches each output that the shown text may stand for.
+func outputPattern(shown string) *regexp.Regexp {
+	var pattern strings.Builder
+	for shown != "" {
+		text, actual := nextOfOutput(shown)
+		pattern.WriteString(actual)
+		shown = shown[len(text):]
+	}
+	return regexp.MustCompile(`\A` + pattern.String() + `\z`)
+}
+
+// nextOfOutput returns the varying text or the character that shown starts with, and its pattern.
+func nextOfOutput(shown string) (text, pattern string) {
+	for _, varying := range varyingText {
+		if text := varying.shown.FindString(shown); text != "" {
+			return text, varying.actual
+		}
+	}
+	_, size := utf8.DecodeRuneInString(shown)
+	return shown[:size], regexp.QuoteMeta(shown[:size])
 }
 
 var pageHost = regexp.MustCompile(`(\s(?:-h\s*|--(?:host|to|to-host)[\s=]+))([^\s;|&)]+)`)
@@ -123,12 +164,25 @@ var otherRoutes = regexp.MustCompile(strings.Join([]string{
 	`\bmosquitto_(pub|sub|rr)\s`, // they ignore MQTK_HOST
 }, "|"))
 
-// withAddresses keeps a page from reaching any broker but the test's own.
-func (s pageEnv) withAddresses(command string) (string, error) {
-	if route := otherRoutes.FindString(command); route != "" {
-		return "", fmt.Errorf("%q could reach a broker that is not the test's own", strings.TrimSpace(route))
-	}
+// ownSandbox is a sandbox that a block starts on a free port. It captures the file that gets the URL.
+var ownSandbox = regexp.MustCompile(`mqtk broker -p 0 > (\S+)`)
 
+// checkRoutes keeps a page from reaching any broker but the test's own, or a sandbox of the block.
+func (b pageBlock) checkRoutes() error {
+	toSandbox := ""
+	for _, step := range b.steps {
+		if started := ownSandbox.FindStringSubmatch(step.command); started != nil {
+			toSandbox = "export MQTK_HOST=$(cat " + started[1] + ")"
+		}
+		if route := otherRoutes.FindString(step.command); route != "" && step.command != toSandbox {
+			return fmt.Errorf("%s: %q could reach a broker that is not the test's own", step.place, strings.TrimSpace(route))
+		}
+	}
+	return nil
+}
+
+// withAddresses puts the test's brokers in place of those that a command names.
+func (s pageEnv) withAddresses(command string) (string, error) {
 	var err error
 	command = pageHost.ReplaceAllStringFunc(command, func(text string) string {
 		match := pageHost.FindStringSubmatch(text)
@@ -144,19 +198,23 @@ func (s pageEnv) withAddresses(command string) (string, error) {
 func TestStalePageFails(t *testing.T) {
 	t.Parallel()
 	for lines, want := range map[string]string{
-		"$ echo one two\none ...":        ``,
-		"$ echo 'a\n> b'\na\nb":          ``,
-		"$ true\n$ echo new\nold":        `page.md:4: exit code 0, and the output`,
-		"$ echo surprise >&2":            `surprise`,
-		"$ printf 'a\\nb\\n'\n...":       `The page shows`,
-		"$ false | true":                 `exit code 1`,
-		"$ { sleep 0.2; echo late; } &":  `late`,
-		"# it rains":                     `does not know the cue`,
-		"$ echo -h elsewhere\n-h a.test": `no broker named "elsewhere"`,
-		"$ echo --to-host=elsewhere":     `no broker named "elsewhere"`,
-		"$ echo -p 1883":                 `not the test's own`,
-		"$ echo -L mqtt://a.test/t":      `not the test's own`,
-		"$ MQTK_HOST=a.test true":        `not the test's own`,
+		"$ echo one two\none ...":         ``,
+		"$ echo 'a\n> b'\na\nb":           ``,
+		"$ true\n$ echo new\nold":         `page.md:4: exit code 0, and the output`,
+		"$ echo surprise >&2":             `surprise`,
+		"$ printf 'a\\nb\\n'\n...":        `The page shows`,
+		"$ seq 4\n1\n[...]\n4":            ``,
+		"$ seq 4\n1\n[...]\n5":            `The page shows`,
+		"$ echo took 7.5 ms\ntook 0.2 ms": ``,
+		"$ echo lost 7\nlost 0":           `The page shows`,
+		"$ false | true":                  `exit code 1`,
+		"$ { sleep 0.2; echo late; } &":   `late`,
+		"# it rains":                      `does not know the cue`,
+		"$ echo -h elsewhere\n-h a.test":  `no broker named "elsewhere"`,
+		"$ echo --to-host=elsewhere":      `no broker named "elsewhere"`,
+		"$ echo -p 1883":                  `not the test's own`,
+		"$ echo -L mqtt://a.test/t":       `not the test's own`,
+		"$ MQTK_HOST=a.test true":         `not the test's own`,
 	} {
 		blocks, err := readPage("page.md", "# Title\n```console\n"+lines+"\n```\n")
 		e2e.Must(t, err)
