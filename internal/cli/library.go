@@ -84,7 +84,7 @@ func (p *parser) describeFlags(command *Command) []urfave.Flag {
 	adapters := make([]libraryFlag, len(flags))
 	described := make([]urfave.Flag, len(flags))
 	for i, f := range flags {
-		adapters[i] = libraryFlag{flag: f, parser: p}
+		adapters[i] = libraryFlag{flag: f, parser: p, names: [1]string{f.Name}}
 		described[i] = &adapters[i]
 	}
 	return described
@@ -148,6 +148,7 @@ func (p *parser) valuesOf(f *Flag) []string {
 // own flag types will not do: their lists split at commas and trim spaces, and
 // they set a value at once, before the weaker sources have had their turn.
 type libraryFlag struct {
+	names  [1]string // the library asks for them thousands of times
 	flag   *Flag
 	parser *parser
 }
@@ -163,7 +164,7 @@ func (l *libraryFlag) Apply(set *flag.FlagSet) error {
 }
 
 // Names gives only the long name, or else the library would refuse a line that uses two names of one flag.
-func (l *libraryFlag) Names() []string { return []string{l.flag.Name} }
+func (l *libraryFlag) Names() []string { return l.names[:] }
 
 // IsSet asks about the library's own reading of the environment, which is not used.
 func (l *libraryFlag) IsSet() bool { return false }
