@@ -89,37 +89,36 @@ func TestManPagesCoverEveryCommandAndFlag(t *testing.T) {
 
 func TestScenarioManPageCoversTheTablesOfTheDocs(t *testing.T) {
 	terms := termsOf(plainManPage(t, "mqtk-scenario.5"))
-	for _, source := range []struct {
-		page, header string
-		column       int
-	}{
-		{"scenarios.md", "| In | Key |", 1},
-		{"scenarios.md", "| Field | Stands for |", 0},
-		{"fleet.md", "| Column | Meaning |", 0},
+	for _, source := range []struct{ page, header, pattern string }{
+		{"scenarios.md", "Key", "`([^`]+)`"},
+		{"scenarios.md", "Stage", `(\w+):`},
+		{"scenarios.md", "Field", "`([^`]+)`"},
+		{"fleet.md", "Column", "`([^`]+)`"},
 	} {
-		_, table, _ := strings.Cut(readFile(t, filepath.Join(projectRoot, "docs", "load", source.page)), source.header)
-		table, _, _ = strings.Cut(table, "\n\n")
-		names := quotedInColumn(table, source.column)
+		page := readFile(t, filepath.Join(projectRoot, "docs", "load", source.page))
+		names := regexp.MustCompile(source.pattern).FindAllStringSubmatch(firstColumns(page, source.header), -1)
 		if len(names) == 0 {
-			t.Errorf("%s has no table that starts with %q", source.page, source.header)
+			t.Errorf("%s has no table whose first column is %q", source.page, source.header)
 		}
 		for _, name := range names {
-			if !slices.Contains(terms, name) {
-				t.Errorf("%s has %s, and mqtk-scenario.5 does not", source.page, name)
+			if !slices.Contains(terms, name[1]) {
+				t.Errorf("%s has %s, and mqtk-scenario.5 does not", source.page, name[1])
 			}
 		}
 	}
 }
 
-// quotedInColumn returns all that stands in backquotes in one column of a Markdown table.
-func quotedInColumn(table string, column int) []string {
-	quoted := regexp.MustCompile("`([^`]+)`")
-	var names []string
-	for _, row := range strings.Split(table, "\n")[1:] {
-		cell := strings.Split(row, "| ")[column+1]
-		for _, match := range quoted.FindAllStringSubmatch(cell, -1) {
-			names = append(names, strings.ReplaceAll(match[1], `\|`, "|"))
+// firstColumns returns the first column of each Markdown table that starts with this header.
+func firstColumns(page, header string) string {
+	var cells []string
+	for paragraph := range strings.SplitSeq(page, "\n\n") {
+		if !strings.HasPrefix(paragraph, "| "+header+" |") {
+			continue
+		}
+		for row := range strings.Lines(paragraph) {
+			cell, _, _ := strings.Cut(row, " |")
+			cells = append(cells, strings.ReplaceAll(cell, `\|`, "|"))
 		}
 	}
-	return names
+	return strings.Join(cells, "\n")
 }
