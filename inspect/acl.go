@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"mqtk/internal/client"
+	"mqtk/internal/connect"
 	"mqtk/internal/exit"
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
@@ -162,7 +163,7 @@ func (l *inspector) subscribeWitness(filter string) (*rawConn, error) {
 	}
 	p, denial, err := l.trySubscribing(l.asWitness(), filter)
 	if err != nil {
-		return nil, (&explain.Narrator{End: "witness"}).Failure(err)
+		return nil, (&explain.Narrator{End: connect.TwinEnd("witness", "witness")}).Failure(err)
 	}
 	if denial != "" {
 		l.streams.Warn(fmt.Sprintf("the witness may not read %q: %s", filter, denial), "")

@@ -30,14 +30,14 @@ func (f *family) flush(ctx context.Context, use connect.Use, flags *flushing) er
 	}
 
 	toNarrator := f.Narrator(f.streams, &stored.ToOptions)
-	toNarrator.End = explain.Destination
+	toNarrator.End = connect.Destination
 	if err := f.flushEnd(ctx, stored.To, stored.ToOptions, toNarrator, flags); err != nil {
 		return err
 	}
 	if back, err := stored.Unsent(); back == 0 {
 		return err
 	}
-	narrator.End = "source"
+	narrator.End = connect.Source
 	return f.flushEnd(ctx, stored, opts, narrator, flags)
 }
 

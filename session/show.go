@@ -11,6 +11,7 @@ import (
 	"mqtk/internal/explain"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
+	"mqtk/internal/state"
 	"mqtk/internal/store"
 )
 
@@ -160,6 +161,9 @@ func (st *status) addHistory(r *output.Report) {
 		}
 		if c.Verdict.Mismatch() {
 			verdict = output.Cell{Text: fmt.Sprintf("%s (%s)", c.Verdict, cmp.Or(string(c.Action), "inspected")), Style: output.Red}
+		}
+		if c.Verdict != state.Unexpected && c.Verdict.Mismatch() && c.Present != nil && *c.Present {
+			verdict.Text += "; found before, and this is the empty session made then"
 		}
 		rows = append(rows, append(output.Plain(c.Time.Local().Format(time.DateTime), "MQTT "+c.Protocol, present), verdict))
 	}

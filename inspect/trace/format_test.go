@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"mqtk/internal/dissect"
+	"mqtk/internal/dissect/dissecttest"
 	"mqtk/internal/mqtttest"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -21,10 +22,10 @@ func publish(topic, payload string) *packet.Publish {
 }
 
 func (s *scene) shows(got []byte, want ...string) {
-	s.t.Helper()
+	s.T.Helper()
 	for _, part := range want {
 		if !bytes.Contains(got, []byte(part)) {
-			s.t.Errorf("no %#q in\n%s", part, got)
+			s.T.Errorf("no %#q in\n%s", part, got)
 		}
 	}
 }
@@ -34,12 +35,12 @@ func TestJSONHasTheFieldsOfEachPacket(t *testing.T) {
 	s := newScene(t, packet.V5)
 	method := packet.Properties{}.WithText(packet.AuthMethod, "m").WithText(packet.AuthData, "secret")
 	aliased := publish("a", `{"t": 1}`)
-	aliased.Props = number(packet.TopicAlias, 3).WithText(packet.ContentType, "c")
-	s.open().sends(&packet.Connect{Version: packet.V5, ClientID: "a", KeepAlive: 9, Props: method, Will: &publish("w", "\xff").Message,
+	aliased.Props = packet.Properties{}.WithNumber(packet.TopicAlias, 3).WithText(packet.ContentType, "c")
+	s.Open().Sends(&packet.Connect{Version: packet.V5, ClientID: "a", KeepAlive: 9, Props: method, Will: &publish("w", "\xff").Message,
 		HasUsername: true, Username: "u", HasPassword: true, Password: []byte("secret")}).
-		gets(&packet.Auth{Reason: packet.ContinueAuth, Props: method}, present).subscribes().
-		sends(aliased).gets(&packet.Ack{Kind: packet.PUBACK, ID: 7, Reason: packet.NotAuthorized}).
-		sends(&packet.Unsubscribe{ID: 2, Filters: []string{"a", "b"}}, &packet.Pingreq{}).leaves()
+		Gets(&packet.Auth{Reason: packet.ContinueAuth, Props: method}, dissecttest.Present).Subscribes().
+		Sends(aliased).Gets(&packet.Ack{Kind: packet.PUBACK, ID: 7, Reason: packet.NotAuthorized}).
+		Sends(&packet.Unsubscribe{ID: 2, Filters: []string{"a", "b"}}, &packet.Pingreq{}).Leaves()
 
 	const up, down = `"client_id":"a","direction":"to_broker","type":`, `"client_id":"a","direction":"to_client","type":`
 	const masked = `"authentication_data":"***","properties":{"authentication_method":"m"}`
@@ -82,7 +83,7 @@ func TestMalformedConnectKeepsItsPassword(t *testing.T) {
 		}
 		for _, data := range damaged {
 			s := newScene(t, v)
-			s.open().bytes(dissect.Client, data).closedBy(dissect.Client)
+			s.Open().Bytes(dissect.Client, data).ClosedBy(dissect.Client)
 			if all := string(s.text) + string(s.json); strings.Contains(all, password) || strings.Contains(all, base64.StdEncoding.EncodeToString([]byte(password))) {
 				t.Errorf("%q shows the password:\n%s", data, all)
 			}
@@ -96,12 +97,12 @@ func TestPacketsAreShownHoweverTheyAreSplit(t *testing.T) {
 		publish("small", "x"), publish("above", strings.Repeat("x", 200)), publish("large", strings.Repeat("x", 12288)), &packet.Pingreq{})
 	for _, size := range []int{1, 2, 3, 100, 4096, len(data)} {
 		s := newScene(t, packet.V5)
-		s.maxPublish = 100
-		a := s.open()
+		s.MaxPublish = 100
+		a := s.Open()
 		for piece := range slices.Chunk(data, size) {
-			a.bytes(dissect.Client, piece)
+			a.Bytes(dissect.Client, piece)
 		}
-		s.found()
+		s.Found()
 		s.shows(s.text, "-> CONNECT version=5", `topic="small" payload="x"`, `topic="above" payload=(200 bytes, not shown)`,
 			`PUBLISH id=7 qos=1 topic="large" payload=(12288 bytes, not shown)`, "-> PINGREQ\n")
 		s.shows(s.json, `"bytes":12301,"oversized":true,"packet_id":7,"dup":false,"payload_bytes":12288,"topic":"large","qos":1,"retain":false}`)
@@ -118,8 +119,8 @@ func TestOversizedConnectStillGivesItsVersion(t *testing.T) {
 	for range 20 {
 		connect.Props = connect.Props.With(packet.Property{ID: packet.UserProperty, Value: bytes.Repeat([]byte("v"), packet.MaxField)})
 	}
-	s.open().sends(connect).gets(absent).sends(publish("a", "x"))
-	s.found()
+	s.Open().Sends(connect).Gets(dissecttest.Absent).Sends(publish("a", "x"))
+	s.Found()
 	s.shows(s.text, "-> CONNECT of 1310819 bytes, not decoded", `topic="a" payload="x"`)
 }
 
@@ -127,8 +128,8 @@ func TestRefusalOfAnUnreadableConnectIsShown(t *testing.T) {
 	t.Parallel()
 	for _, v := range []packet.Version{packet.V311, packet.V5} {
 		s := newScene(t, v)
-		s.open().bytes(dissect.Client, []byte("GET / HTTP/1.1\r\n")).gets(&packet.Connack{Code: packet.ProtocolError}).closedBy(dissect.Broker)
-		s.found("packet.malformed MQTT-4.8.0-1")
+		s.Open().Bytes(dissect.Client, []byte("GET / HTTP/1.1\r\n")).Gets(&packet.Connack{Code: packet.ProtocolError}).ClosedBy(dissect.Broker)
+		s.Found("packet.malformed MQTT-4.8.0-1")
 		s.shows(s.text, "not a CONNECT", "plain MQTT", "<- CONNACK Protocol error", "closed by the broker\n")
 	}
 }
@@ -136,12 +137,12 @@ func TestRefusalOfAnUnreadableConnectIsShown(t *testing.T) {
 func TestClosesSayWhoAndHow(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, packet.V5)
-	s.clean("a").gets(absent).leaves()
-	s.clean("a").gets(absent, &packet.Disconnect{}).closedBy(dissect.Client)
-	s.clean("a").gets(absent).bytes(dissect.Client, []byte{0x30, 9}).closedBy(dissect.Client)
-	silent := s.pinger(4).gets(absent)
-	s.wait(6 * time.Second)
-	silent.closedBy(dissect.Broker)
+	s.Clean("a").Gets(dissecttest.Absent).Leaves()
+	s.Clean("a").Gets(dissecttest.Absent, &packet.Disconnect{}).ClosedBy(dissect.Client)
+	s.Clean("a").Gets(dissecttest.Absent).Bytes(dissect.Client, []byte{0x30, 9}).ClosedBy(dissect.Client)
+	silent := s.Pinger(4).Gets(dissecttest.Absent)
+	s.Wait(6 * time.Second)
+	silent.ClosedBy(dissect.Broker)
 	s.shows(s.text,
 		"#1  a          -- closed by the client, after its DISCONNECT\n",
 		"#2  a          -- closed by the client, after the broker's DISCONNECT\n",
@@ -155,9 +156,9 @@ func TestTerminalGetsEightyColumnsOfHarmlessText(t *testing.T) {
 	s := newScene(t, packet.V5)
 	id := "a-long-client-id\u202e\x1b[2J"
 	s.printTo(output.Stream{Terminal: true, Colour: true})
-	s.resume(id).gets(absent).sends(publish(strings.Repeat("level/", 40), "\x1b[2J\x7f\u202e"))
-	s.resume(id).gets(absent)
-	s.clean(strings.Repeat("温度", 10)).gets(absent).sends(publish(strings.Repeat("温度/", 40), "\"\x7f\""))
+	s.Resume(id).Gets(dissecttest.Absent).Sends(publish(strings.Repeat("level/", 40), "\x1b[2J\x7f\u202e"))
+	s.Resume(id).Gets(dissecttest.Absent)
+	s.Clean(strings.Repeat("温度", 10)).Gets(dissecttest.Absent).Sends(publish(strings.Repeat("温度/", 40), "\"\x7f\""))
 
 	s.shows(s.text, "\x1b[31mthe broker has lost the session")
 	plain := regexp.MustCompile(`\x1b\[[\d;]+m`).ReplaceAllString(string(s.text), "")
@@ -177,8 +178,8 @@ func TestWideClientIDKeepsItsColumn(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, packet.V5)
 	s.printTo(output.Stream{Terminal: true})
-	s.clean("温度").gets(absent)
-	s.clean("一号館の温度計").gets(absent)
+	s.Clean("温度").Gets(dissecttest.Absent)
+	s.Clean("一号館の温度計").Gets(dissecttest.Absent)
 	s.shows(s.text, "#1  温度       <- CONNACK", "#2  …の温度計  <- CONNACK")
 }
 
@@ -189,7 +190,7 @@ func TestDecodeShowsPayloadsAsJSON(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, packet.V5)
 	s.printTo(output.Stream{}, "decode=cbor")
-	s.clean("a").gets(absent).sends(publish("good", cborReading), publish("bad", "hello"), publish("empty", ""))
+	s.Clean("a").Gets(dissecttest.Absent).Sends(publish("good", cborReading), publish("bad", "hello"), publish("empty", ""))
 
 	s.shows(s.text,
 		`-> PUBLISH id=7 qos=1 topic="good" payload={"t":21}`+"\n",
@@ -203,11 +204,11 @@ func TestDecodeShowsPayloadsAsJSON(t *testing.T) {
 func TestJQGivesWhatIsShownOfAPublish(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, packet.V5)
-	s.maxPublish = 100
+	s.MaxPublish = 100
 	s.printTo(output.Stream{}, `jq=select(.topic != "noise") | .payload.t, .topic`, "raw-output=true")
-	s.clean("a").gets(absent).
-		sends(publish("noise", "x"), publish("good", `{"t": 21}`), publish("text", "hello"), publish("large", strings.Repeat("x", 200))).
-		gets(&packet.Ack{Kind: packet.PUBACK, ID: 7})
+	s.Clean("a").Gets(dissecttest.Absent).
+		Sends(publish("noise", "x"), publish("good", `{"t": 21}`), publish("text", "hello"), publish("large", strings.Repeat("x", 200))).
+		Gets(&packet.Ack{Kind: packet.PUBACK, ID: 7})
 
 	s.shows(s.text,
 		`-> PUBLISH id=7 qos=1 topic="good" jq=21 good`+"\n",
@@ -226,20 +227,20 @@ func TestRawResultsKeepToOneLine(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, packet.V5)
 	s.printTo(output.Stream{}, "jq=.payload", "raw-output=true")
-	s.clean("a").gets(absent).sends(publish("a", "one\ntwo\x1b"))
+	s.Clean("a").Gets(dissecttest.Absent).Sends(publish("a", "one\ntwo\x1b"))
 	s.shows(s.text, `jq=one\ntwo\x1b`+"\n")
 }
 
 func FuzzTrace(f *testing.F) {
 	for _, v := range []packet.Version{packet.V311, packet.V5} {
-		f.Add(mqtttest.Encode(v, &packet.Connect{Version: v, ClientID: "a"}, subscribe, publish("a", "[1]"), &packet.Disconnect{}),
-			mqtttest.Encode(v, present, publish("a", strings.Repeat("x", 40)), &packet.Pingresp{}))
+		f.Add(mqtttest.Encode(v, &packet.Connect{Version: v, ClientID: "a"}, dissecttest.Subscribe, publish("a", "[1]"), &packet.Disconnect{}),
+			mqtttest.Encode(v, dissecttest.Present, publish("a", strings.Repeat("x", 40)), &packet.Pingresp{}))
 	}
 	f.Fuzz(func(t *testing.T, up, down []byte) {
 		s := newScene(t, 0)
-		s.maxPublish = 32
+		s.MaxPublish = 32
 		for range 2 {
-			s.open().bytes(dissect.Client, up[:len(up)/2]).bytes(dissect.Broker, down).bytes(dissect.Client, up[len(up)/2:]).closedBy(dissect.Broker)
+			s.Open().Bytes(dissect.Client, up[:len(up)/2]).Bytes(dissect.Broker, down).Bytes(dissect.Client, up[len(up)/2:]).ClosedBy(dissect.Broker)
 		}
 		for line := range bytes.Lines(s.json) {
 			if !json.Valid(line) {

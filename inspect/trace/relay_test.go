@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"mqtk/internal/dissect"
+	"mqtk/internal/dissect/dissecttest"
 	"mqtk/internal/mqtttest"
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
@@ -111,7 +112,7 @@ func (r *rig) connect(keepAlive uint16) (client, broker net.Conn) {
 	client = r.dial()
 	broker = <-r.brokers
 	r.passes(client, broker, mqtttest.Encode(packet.V5, &packet.Connect{Version: packet.V5, Clean: true, KeepAlive: keepAlive}))
-	r.passes(broker, client, mqtttest.Encode(packet.V5, absent))
+	r.passes(broker, client, mqtttest.Encode(packet.V5, dissecttest.Absent))
 	return client, broker
 }
 

@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	noPSK     = "Go's TLS has no pre-shared keys; --proxy-command with openssl s_client can stand in, as the recipe in docs/connection/connecting.md shows"
+	noPSK     = "Go's TLS has no pre-shared keys; --proxy-command with openssl s_client can stand in, as the manual shows under Connecting"
 	noEngines = "there are no OpenSSL engines in Go"
 	noSRV     = "give the addresses of the SRV records to -h, with commas"
 )

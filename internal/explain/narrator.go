@@ -18,7 +18,7 @@ import (
 type Narrator struct {
 	Streams  *output.Streams
 	Session  string // the name of the stored session, if there is one
-	End      string // which of a command's connections it is, if there are several
+	End      End    // which of a command's connections it is, if there are several
 	ClientID string
 	Expiry   uint32 // seconds asked for
 	// Persistent means that the broker was asked to resume a session.
@@ -34,10 +34,10 @@ type Narrator struct {
 // Failure is [Failure] for this client, whose mismatch it can put into words.
 func (n *Narrator) Failure(err error) *exit.Error {
 	failure := n.failure(err)
-	if n.End == "" {
+	if n.End.Name == "" {
 		return failure
 	}
-	return failure.Code.Errorf("%s: %w", n.End, failure.Err).WithHint(n.inOwnFlags(failure.Hint))
+	return failure.Code.Errorf("%s: %w", n.End.Name, failure.Err).WithHint(n.End.inOwnFlags(failure.Hint))
 }
 
 func (n *Narrator) failure(err error) *exit.Error {
@@ -89,15 +89,15 @@ func (n *Narrator) lowered(what state.Lowering) {
 	n.warn("the broker cannot take "+output.Or(lacks)+", so messages are lowered to what it can", "")
 }
 
-func (n *Narrator) warn(text, hint string) { n.Streams.Warn(n.named(text), n.inOwnFlags(hint)) }
+func (n *Narrator) warn(text, hint string) { n.Streams.Warn(n.named(text), n.End.inOwnFlags(hint)) }
 
 func (n *Narrator) note(text string) { n.Streams.Note(n.named(text)) }
 
 func (n *Narrator) named(text string) string {
-	if n.End == "" {
+	if n.End.Name == "" {
 		return text
 	}
-	return n.End + ": " + text
+	return n.End.Name + ": " + text
 }
 
 func (n *Narrator) throttled(e client.Throttled) {

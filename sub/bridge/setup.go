@@ -92,8 +92,8 @@ func (b *bridge) makeEnds(from client.Options, sessions *connect.Sessions, use c
 		to.Connect.ClientID = from.Connect.ClientID
 	}
 
-	b.source = b.newEnd("source", from, sessions)
-	b.destination = b.newEnd(explain.Destination, to, sessions)
+	b.source = b.newEnd(connect.Source, from, sessions)
+	b.destination = b.newEnd(connect.Destination, to, sessions)
 	if b.stored != nil {
 		b.source.session = b.stored.Session
 		b.destination.session = b.stored.To.Session
@@ -102,11 +102,11 @@ func (b *bridge) makeEnds(from client.Options, sessions *connect.Sessions, use c
 	return nil
 }
 
-func (b *bridge) newEnd(name string, o client.Options, sessions *connect.Sessions) *end {
+func (b *bridge) newEnd(which explain.End, o client.Options, sessions *connect.Sessions) *end {
 	narrator := sessions.Narrator(b.streams, &o)
-	narrator.End = name
+	narrator.End = which
 	return &end{
-		name: name, options: o, narrator: narrator, quiet: idle.Watch{Limit: b.idle, Patience: o.Timeout},
+		name: which.Name, options: o, narrator: narrator, quiet: idle.Watch{Limit: b.idle, Patience: o.Timeout},
 		connected: make(chan struct{}), subscribed: make(chan struct{}),
 	}
 }

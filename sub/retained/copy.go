@@ -69,7 +69,7 @@ func (j *job) copyCommand() *cli.Command {
 }
 
 // at names the end at which an error, if there is one, came about.
-func at(end string, err error) error {
+func at(end explain.End, err error) error {
 	if err == nil {
 		return nil
 	}
@@ -87,7 +87,7 @@ func (c *copier) copy(ctx context.Context) error {
 	c.copies = newListing()
 	defer c.copies.close()
 	if err := c.read(ctx); err != nil {
-		return at("source", err)
+		return at(connect.Source, err)
 	}
 
 	if c.from.dryRun {
@@ -99,9 +99,9 @@ func (c *copier) copy(ctx context.Context) error {
 			return nil
 		}
 	} else if err := c.write(ctx); err != nil {
-		return at(explain.Destination, err)
+		return at(connect.Destination, err)
 	}
-	return at(explain.Destination, c.compare(ctx))
+	return at(connect.Destination, c.compare(ctx))
 }
 
 // read fills copies. An empty or doubtful list is an error, since it may only look complete.
@@ -149,7 +149,7 @@ func (c *copier) write(ctx context.Context) error {
 	opts := c.to.client
 	opts.Lower = true
 	opts.Policy.OutlastRefusals = true
-	opts.Notify = (&explain.Narrator{Streams: c.to.streams, End: explain.Destination}).Notify
+	opts.Notify = (&explain.Narrator{Streams: c.to.streams, End: connect.Destination}).Notify
 	conn, err := client.Connect(ctx, opts)
 	if err != nil {
 		return err
