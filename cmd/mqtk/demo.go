@@ -47,6 +47,9 @@ func demoCommand(streams *output.Streams) *cli.Command {
 				return d.browse()
 			}
 			d.tour()
+			if output.IsClosedPipe(d.err) { // as under head
+				return nil
+			}
 			return d.err
 		},
 	}
