@@ -104,6 +104,10 @@ func (h *header) row(cells []string) (row Row, err error) {
 	if len(cells) > len(h.names) && !isBlank(cells[len(h.names):]) {
 		return row, fmt.Errorf("the row has more cells than the %d of the header; a cell with %q in it needs quotes", len(h.names), h.separator)
 	}
+	// Some programs leave out empty cells at the end. But here the password may have moved into another column.
+	if slices.Index(h.names, Password) >= len(cells) {
+		return row, fmt.Errorf("the row has only %d of the %d cells of the header, and none for the password", len(cells), len(h.names))
+	}
 	for i, name := range h.names {
 		cell := ""
 		if i < len(cells) {

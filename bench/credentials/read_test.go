@@ -63,6 +63,7 @@ func TestRefusesWithTheLine(t *testing.T) {
 		clean + "d3,cy,open,sesame,x\n":  "f.csv:4: the row has more cells",
 		clean + "d3,cy,\"sesame,x\nd4\n": "f.csv:4: extraneous or missing",
 		clean + "d3,cy,sesame\xE9,x\n":   "f.csv:4: the password is not UTF-8",
+		clean + "cy,sesame\n":            "f.csv:4: the row has only 2 of the 4 cells",
 		"PK\x03\x04":                     "f.csv is a workbook",
 	} {
 		_, err := Parse("f.csv", []byte(text))

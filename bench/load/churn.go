@@ -35,12 +35,18 @@ func (r *run) follow(m *member, event client.Event) {
 		r.meter.noteConnack(&m.presence, &e)
 	case client.Subscribed:
 		r.meter.noteSubscribed(&m.presence, r.clock.now())
+		if m.publisher != nil {
+			m.publisher.cameBack()
+		}
 	}
 }
 
 // drop passes over a member of another shard, which is nil, and one that is not connected.
 func (r *run) drop(m *member, storm *outage) {
-	if m != nil && m.joined.Load() && !m.hasEnded() && r.meter.noteDrop(&m.presence, storm, r.clock.now()) {
+	if m == nil || !m.joined.Load() || m.hasEnded() {
+		return
+	}
+	if r.meter.noteDrop(&m.presence, storm, r.clock.now()) {
 		m.client.Drop()
 	}
 }
@@ -85,29 +91,56 @@ func (r *run) storms(epoch int64, group int) {
 	}
 }
 
-// awaitComebacks returns once no client is away. It gives those up that stay away, and counts them as dropped.
+// comeBackPatience is how long the run waits for the next client to come back, once its time is over.
+func (r *run) comeBackPatience() time.Duration {
+	if r.plan.Reconnect != client.Forever {
+		return max(r.plan.Drain, comeBackLimit, r.plan.Reconnect)
+	}
+	return max(r.plan.Drain, comeBackLimit)
+}
+
+func (r *run) isAway(m *member) bool {
+	return !m.finished && r.meter.isAway(&m.presence) && !m.hasEnded()
+}
+
+func (r *run) countAway() (n int) {
+	for _, m := range r.members {
+		if r.isAway(m) {
+			n++
+		}
+	}
+	return n
+}
+
+// awaitComebacks returns once no client is away, or gives up on those that stay away.
 func (r *run) awaitComebacks(ctx context.Context) error {
-	patience := max(r.plan.Drain, comeBackLimit)
-	var away []*member
 	fewest, lastComeback := len(r.members)+1, time.Now()
+	away := 0
 	err := r.waitUntil(ctx, "waiting for clients to come back", func() bool {
-		away = away[:0]
-		for _, m := range r.members {
-			if !m.finished && r.meter.isAway(&m.presence) && !m.hasEnded() {
-				away = append(away, m)
-			}
+		away = r.countAway()
+		if away < fewest {
+			fewest, lastComeback = away, time.Now()
 		}
-		if len(away) < fewest {
-			fewest, lastComeback = len(away), time.Now()
-		}
-		return len(away) == 0 || time.Since(lastComeback) >= patience
+		return away == 0 || time.Since(lastComeback) >= r.comeBackPatience()
 	})
-	if err != nil || len(away) == 0 {
+	if err != nil || away == 0 {
 		return err
 	}
-	r.result.Dropped += int64(len(away))
-	r.closeAll(func(m *member) bool { return r.meter.isAway(&m.presence) && !m.hasEnded() })
-	return exit.Lost.Errorf("%s did not come back within %v", output.Count(len(away), "client"), patience).WithHint("--drain waits longer")
+	return r.giveUpOnAway()
+}
+
+// giveUpOnAway counts the clients that are away as dropped.
+func (r *run) giveUpOnAway() error {
+	away := 0
+	r.closeAll(func(m *member) bool {
+		if !r.isAway(m) {
+			return false
+		}
+		away++
+		return true
+	})
+	r.result.Dropped += int64(away)
+	return exit.Lost.Errorf("%s did not come back within %v", output.Count(away, "client"), r.comeBackPatience()).WithHint("--drain waits longer")
 }
 
 // explainReconnects says what the reconnects mean for the figures. Call it once every client has ended.
@@ -118,6 +151,9 @@ func (r *run) explainReconnects() {
 	}
 	if m.sessionsLost > 0 && m.unsure > 0 {
 		r.warn(fmt.Sprintf("%s more may be lost: a CONNECT went unanswered, and may have made the session that the next one found", output.Count(m.unsure, "session")))
+	}
+	if len(res.Events) == 0 && m.missedDrops*10 > res.Reconnects {
+		r.warn(fmt.Sprintf("the churn fell short by %s, whose clients were not back from the drop before; use more clients", output.Count(m.missedDrops, "drop")))
 	}
 	if res.Reconnects == 0 {
 		return

@@ -80,11 +80,8 @@ func (r *run) blame(m *member, err error) error {
 		return err
 	}
 	failure := explain.Failure(err)
-	who := m.group.placeOf(m.number)
-	if username := m.group.usernameOf(m.number, r.plan.RunID); username != "" {
-		who += " (user " + username + ")"
-	}
-	failure.Err = fmt.Errorf("%s: %w", who, failure.Err)
+	// It gives no user name, since in a row with shifted cells that may be the password.
+	failure.Err = fmt.Errorf("%s: %w", m.group.placeOf(m.number), failure.Err)
 	if failure.Code == exit.Rejected && m.group.Credentials != nil {
 		failure.Hint = "check that row; mqtk bench conn with the same file names all rows that the broker refuses"
 	}

@@ -17,7 +17,9 @@ func (r *run) countError(err error) {
 	reason := err.Error()
 	if rejected, ok := errors.AsType[*client.RejectedError](err); ok && rejected.Packet == packet.CONNACK {
 		reason = "refused: " + rejected.Reason.Describe(packet.CONNACK)
-	} else if lost, ok := errors.AsType[*client.LostError](err); ok {
+	} else if lost, ok := errors.AsType[*client.LostError](err); ok && lost.LastAttempt != nil {
+		reason = "not regained" // its drop is counted already
+	} else if ok {
 		reason = "dropped: " + lost.Err.Error()
 	} else if unreachable, ok := errors.AsType[*client.UnreachableError](err); ok {
 		reason = "not reached: " + unreachable.Err.Error()

@@ -26,6 +26,11 @@ func (r *run) exchange(ctx context.Context) error {
 		err = r.awaitSending(ctx, s)
 	}
 	r.stopSending()
+	for _, m := range r.members {
+		if m.publisher != nil {
+			m.publisher.wake() // one that is away must finish too
+		}
+	}
 	churning.Wait()
 	usage.stop()
 
@@ -61,14 +66,14 @@ func (r *run) drain(ctx context.Context, s *sending, patience time.Duration) err
 	expected, known := r.expected()
 	return r.waitUntil(ctx, "draining", func() bool {
 		allArrived := known && r.meter.counts().Received >= expected
-		return len(r.audiences) == 0 || allArrived || quiet() && r.clock.now() > r.lastDue()
+		return len(r.audiences) == 0 || allArrived || quiet() && (r.plan.Shard.Of == 1 || r.clock.now() > r.lastDue())
 	})
 }
 
-// lastDue is when the other shards' schedules end. It is 0 for a run without shards.
+// lastDue is when the schedules end, those of other shards too.
 func (r *run) lastDue() (moment int64) {
 	for _, ph := range r.measured {
-		if ph != nil && r.plan.Shard.Of > 1 {
+		if ph != nil {
 			moment = max(moment, ph.end)
 		}
 	}

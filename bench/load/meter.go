@@ -196,6 +196,9 @@ func (m *meter) counts() Counts {
 
 // secondsUntil is the time from the epoch, or 0 for a moment that never came.
 func (m *meter) secondsUntil(moment int64) float64 {
+	if m.epoch == 0 {
+		return 0
+	}
 	return float64(max(0, moment-m.epoch)) / float64(microsPerSecond)
 }
 

@@ -21,9 +21,10 @@ type outages struct {
 	// allBack is when the latest outage ended, or the end of time while one lasts.
 	allBack int64
 
-	away      int   // clients
-	comebacks int64 // after an outage, and not after churn
-	reconnect result.Histogram
+	away        int   // clients
+	comebacks   int64 // after an outage, and not after churn
+	missedDrops int64 // of churn, since the client was still away
+	reconnect   result.Histogram
 
 	resumptions  int64 // reconnects of persistent clients
 	sessionsLost int64
@@ -61,6 +62,9 @@ func (m *meter) noteDrop(p *presence, storm *outage, now int64) bool {
 	defer m.mu.Unlock()
 	wasThere := p.awaySince == 0
 	m.leave(p, now)
+	if storm == nil && !wasThere {
+		m.missedDrops++
+	}
 	if storm != nil && p.outage == nil {
 		m.join(p, storm)
 	}
@@ -74,7 +78,7 @@ func (m *meter) noteLoss(p *presence, now int64) {
 	m.leave(p, now)
 	p.connected = false
 	if p.outage == nil {
-		m.join(p, m.currentOutage(now))
+		m.join(p, m.currentOutage(p.awaySince))
 	}
 }
 
@@ -155,6 +159,13 @@ func (m *meter) isAway(p *presence) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return p.awaySince != 0
+}
+
+// outagesEnd is when the last client came back from a storm or an outage. lasting means that one has yet to.
+func (m *meter) outagesEnd() (moment int64, lasting bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.allBack, m.allBack == math.MaxInt64
 }
 
 func (m *meter) absence() (away int, comebacks int64) {

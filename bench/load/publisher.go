@@ -22,11 +22,12 @@ type stream struct {
 // is due, so that ten thousand slow ones need no stacks. That goroutine owns it.
 type publisher struct {
 	*member
-	run      *run
-	sending  *sending
-	streams  []stream
-	wakes    atomic.Int64 // since its goroutine began; 0 while it has none
-	batchDue atomic.Int64 // when the batch that it is sending was due; 0 between batches
+	run        *run
+	sending    *sending
+	streams    []stream
+	wakes      atomic.Int64 // since its goroutine began; 0 while it has none
+	awaitsLink atomic.Bool
+	batchDue   atomic.Int64 // when the batch that it is sending was due; 0 between batches
 
 	phases []*phase // those that are not over
 	next   int64    // the number of its next message in the first of them
@@ -41,6 +42,22 @@ const batchSize = 256
 func (p *publisher) wake() {
 	if p.wakes.Add(1) == 1 {
 		go p.work()
+	}
+}
+
+// isAway reports that the client has no connection. [publisher.cameBack] then wakes it.
+func (p *publisher) isAway() bool {
+	p.awaitsLink.Store(true)
+	if p.client.Outage() != nil {
+		return true
+	}
+	p.awaitsLink.Store(false)
+	return false
+}
+
+func (p *publisher) cameBack() {
+	if p.awaitsLink.Swap(false) {
+		p.wake()
 	}
 }
 
@@ -158,6 +175,9 @@ func (p *publisher) followSchedule(ph *phase) (over bool, err error) {
 		dueInGroup := ph.schedule.dueBy(time.Duration(now-ph.start+1) * time.Microsecond)
 		ready := min(shareOf(dueInGroup, p.number, clients), p.next+batchSize)
 		if ready <= p.next {
+			return false, nil
+		}
+		if p.isAway() { // what is due waits here, so that only what can leave counts as sent
 			return false, nil
 		}
 		if err := p.sendBatch(ph, p.next, ready, due); err != nil {

@@ -120,16 +120,23 @@ func (r *run) plannedEnd() (end int64) {
 
 // awaitSending returns when all is sent, or the time is over. A run that ends by its
 // count has no such time, so it fails when the broker takes nothing more.
+// An outage puts the end off, so that publishers can send what fell due in it.
 func (r *run) awaitSending(ctx context.Context, s *sending) error {
 	end := r.plannedEnd()
 	quiet := r.quietFor(r.plan.Drain)
-	stalled := false
+	var stalled, deserted bool
 	err := r.waitUntil(ctx, "sending", func() bool {
-		stalled = end == 0 && quiet() && r.blockedFor(r.plan.Drain)
-		timeIsOver := end > 0 && r.clock.now() > end+catchUpTime.Microseconds()
-		return stalled || timeIsOver || s.active.Load() == 0 || s.failure() != nil
+		now, isQuiet := r.clock.now(), quiet()
+		allBack, inOutage := r.meter.outagesEnd()
+		deserted = inOutage && isQuiet && now > r.lastDue()
+		stalled = !inOutage && end == 0 && isQuiet && r.blockedFor(r.plan.Drain)
+		timeIsOver := !inOutage && end > 0 && now > max(end, allBack)+catchUpTime.Microseconds()
+		return deserted || stalled || timeIsOver || s.active.Load() == 0 || s.failure() != nil
 	})
-	if stalled {
+	switch {
+	case deserted:
+		return r.giveUpOnAway()
+	case stalled:
 		return exit.Lost.Errorf("the broker took nothing for %v", r.plan.Drain).WithHint("--drain waits longer")
 	}
 	return err
@@ -161,7 +168,7 @@ func (r *run) endSending(s *sending, err error) error {
 		if m.publisher != nil {
 			tally := m.client.Tally()
 			unconfirmed += tally.Unconfirmed()
-			if m.client.Connection().Again { // what QoS 0 loses in a reconnect is a result, and no failure
+			if r.reconnects() { // what QoS 0 loses in a reconnect is a result, and no failure
 				unconfirmed -= tally.Doubtful
 			}
 			r.waited += m.client.Waited()

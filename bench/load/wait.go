@@ -81,7 +81,7 @@ func (r *run) quietFor(d time.Duration) func() bool {
 			unmetered, lastChange = n, time.Now()
 		}
 		if away > 0 {
-			return time.Since(lastChange) >= max(d, comeBackLimit)
+			return time.Since(lastChange) >= max(d, r.comeBackPatience())
 		}
 		return time.Since(lastChange) >= d
 	}

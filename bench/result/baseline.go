@@ -86,12 +86,17 @@ func (b *Baseline) judge(r *Result) []Check {
 	least := max(0, was*(1-b.MaxRegress/100))
 	checks := []Check{check("bench.baseline_rate", is >= least, "at least "+PerSecond(least)+within+PerSecond(was), "the rate was "+PerSecond(is))}
 
+	before, now, which := *b.Result, *r, ""
+	if !before.Measured(LatencyField) { // the acknowledgements are all that it timed
+		before.Latency, now.Latency = before.AckLatency, now.AckLatency
+		which = " to the ack"
+	}
 	// Two searches end at different rates, where latencies do not compare.
-	if timings := b.Timings(); b.Search == nil && len(timings) > 0 && timings[0].Percentiles != nil {
+	if timings := before.Timings(); b.Search == nil && len(timings) > 0 && timings[0].Percentiles != nil {
 		p99 := timings[0].Percentiles.P99
-		c := Thresholds{MaxP99: fromMillis(p99 * (1 + b.MaxRegress/100))}.judgeP99(r)
+		c := Thresholds{MaxP99: fromMillis(p99 * (1 + b.MaxRegress/100))}.judgeP99(&now)
 		c.ID = "bench.baseline_p99"
-		c.Expected += within + Millis(p99)
+		c.Expected += within + Millis(p99) + which
 		checks = append(checks, c)
 	}
 	return checks

@@ -51,3 +51,16 @@ func TestPartsJoinTheEventsThatTheyShare(t *testing.T) {
 		t.Errorf("got %+v", m.Events)
 	}
 }
+
+func TestABaselineWithoutAStampComparesTheAcknowledgements(t *testing.T) {
+	t.Parallel()
+	run := func(p99 float64) *Result {
+		return &Result{Mode: Scenario, Settings: Settings{Subscribers: 1, QoS: 1}, Unmeasured: []string{LatencyField}, AckLatency: &Percentiles{P99: p99}}
+	}
+	baseline := Baseline{Result: run(10), MaxRegress: 10}
+	for p99, passes := range map[float64]bool{11: true, 11.01: false} {
+		if checks := baseline.judge(run(p99)); len(checks) != 2 || checks[1].Passed() != passes {
+			t.Errorf("a p99 of %v gave %+v", p99, checks)
+		}
+	}
+}

@@ -51,6 +51,9 @@ func (r *Reader) readDevice(keys yamlfile.Mapping, g *load.Group) error {
 		switch entry.Key() {
 		case "client_id":
 			err = entry.Set(identity(&g.ClientID, g))
+			if err == nil && g.Clients > 1 && !g.ClientID.PerClient() {
+				err = entry.Errorf("all %d clients would have the same client id", g.Clients).WithHint("put {client} in it")
+			}
 		case "username":
 			err = entry.Set(identity(&g.Username, g))
 		}

@@ -164,6 +164,7 @@ func TestRefuses(t *testing.T) {
 		{sender("proto: a.proto"), "4: proto is the schema of an encoding"},
 		{sender("credentials: none.csv"), "4: credentials: cannot read none.csv"},
 		{sender("client_id: d-{seq}"), "4: client_id: {seq} is not one of"},
+		{sender("clients: 2", "client_id: d"), "5: all 2 clients would have the same client id"},
 		{sender("will: {payload: x}"), "4: a will needs a topic"},
 		{sender("will: {topic: a/#}"), "4: topic: it contains a wildcard"},
 		{sender("keepalive: 1.5"), "4: keepalive: it must be whole seconds"},

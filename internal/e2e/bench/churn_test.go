@@ -63,12 +63,17 @@ func TestBenchCountsTheSessionsThatARestartLoses(t *testing.T) {
 func TestBenchFailsWhenClientsStayAway(t *testing.T) {
 	e2e.SkipIfShort(t, "it waits for them")
 	t.Parallel()
-	mosquitto := mqtttest.StartMosquitto(t)
-	proxy := mqtttest.StartProxy(t, mosquitto.Addr)
-	run := startUnderLoad(e2e.NewShell(t, proxy.Addr).Bench("-q 1 --reconnect --rate 200 --duration 2s"), proxy)
-	mosquitto.Kill()
-	m := run.Measures(exit.Lost).EndedBy("2 clients did not come back")
-	e2e.Equal(t, "dropped, and when all were back", []any{m.Dropped, m.Events[0].Back}, []any{int64(2), (*float64)(nil)})
+	for _, end := range []string{"--duration 8s", "--count 1600"} {
+		e2e.Parallel(t, end, func(t *testing.T) {
+			mosquitto := mqtttest.StartMosquitto(t)
+			proxy := mqtttest.StartProxy(t, mosquitto.Addr)
+			run := startUnderLoad(e2e.NewShell(t, proxy.Addr).Bench("-q 1 --pubs 99 --reconnect --rate 200 "+end), proxy)
+			mosquitto.Kill()
+			m := run.Measures(exit.Lost).EndedBy("100 clients did not come back")
+			e2e.Equal(t, "dropped, and when all were back", []any{m.Dropped, m.Events[0].Back}, []any{int64(100), (*float64)(nil)})
+			e2e.Between(t, "sent, which leaves out what fell due in the outage", m.Sent, 50, 1200)
+		})
+	}
 }
 
 func TestBenchStormDropsAWholeGroup(t *testing.T) {

@@ -44,7 +44,7 @@ func TestBenchNamesTheRowOfAWrongPassword(t *testing.T) {
 	t.Parallel()
 	sh, csv := fleet(t, 20)
 	wrong := sh.WriteFile("wrong.csv", strings.Replace(csv, "007sesame", "7sesame", 1))
-	pub := sh.Bench("pub --pubs 20 -t dev/{username}/up --credentials", wrong).Fails(exit.Rejected, `wrong.csv:10 .user u7.: `)
+	pub := sh.Bench("pub --pubs 20 -t dev/{username}/up --credentials", wrong).Fails(exit.Rejected, `wrong.csv:10: `)
 	conn := sh.Bench("conn --clients 20 --duration 0 --html "+sh.Home+"/run.html --credentials", wrong)
 	conn.Measures(exit.Rejected).Counts(e2e.MessageCounts{Sent: 20, Received: 19, Lost: 1}).WarnsOf(`refused the row on line 10 of`)
 	if all := pub.Stderr.String() + conn.Stdout.String() + conn.Stderr.String() + e2e.ReadFile(t, sh.Home+"/run.html"); strings.Contains(all, "sesame") {
