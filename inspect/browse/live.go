@@ -3,6 +3,7 @@ package browse
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"sync/atomic"
@@ -131,6 +132,9 @@ func (l *live) subscribe(filter string) {
 
 // report shows a failure, or else the text if there is one.
 func (l *live) report(text string, err error) {
+	if errors.Is(err, client.ErrClosed) { // the user has quit, and [live.close] says what is left
+		return
+	}
 	if err != nil {
 		failure := explain.Failure(err)
 		l.streams.Warn(failure.Error(), failure.Hint)
@@ -141,6 +145,10 @@ func (l *live) report(text string, err error) {
 
 // send returns nil once the broker has confirmed the messages.
 func (l *live) send(messages []packet.Message) error {
+	// Sent later, a message could replace or clear one that the user has never seen.
+	if l.c.Outage() != nil {
+		return exit.Lost.Errorf("nothing was sent, since there is no connection").WithHint("try again once it is back")
+	}
 	before := l.c.Tally()
 	if err := l.c.PublishAll(messages); err != nil {
 		return err
@@ -167,6 +175,7 @@ func (l *live) clear(topics []*topictree.Node) {
 		for i := range removals {
 			removals[i].QoS = qos
 		}
+		l.report("clearing "+output.Count(len(topics), "retained message"), nil)
 		err := l.send(removals)
 		if err == nil {
 			err = l.awaitCleared(topics)
@@ -206,7 +215,7 @@ func (l *live) close() error {
 		return explain.Failure(err)
 	}
 	if left := l.c.Tally().Unconfirmed(); left > 0 {
-		return exit.Lost.Errorf("the broker has not confirmed %s", output.Count(left, "message"))
+		return exit.Lost.Errorf("the broker has not confirmed %s, published or cleared", output.Count(left, "message"))
 	}
 	return nil
 }

@@ -39,7 +39,7 @@ func run(ctx context.Context, o *options, streams *output.Streams) error {
 	}
 
 	w.status.source = o.client.Broker.String()
-	l := &live{options: o, ctx: ctx, world: w, streams: streams, narrator: explain.Narrator{Streams: streams}, guard: t.restoreOnPanic}
+	l := &live{options: o, ctx: ctx, world: w, streams: streams, narrator: explain.Narrator{Streams: streams, AlwaysClean: true}, guard: t.restoreOnPanic}
 	if err := l.connect(); err != nil {
 		return explain.Failure(err)
 	}

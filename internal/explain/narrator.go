@@ -23,6 +23,8 @@ type Narrator struct {
 	Expiry   uint32 // seconds asked for
 	// Persistent means that the broker was asked to resume a session.
 	Persistent bool
+	// AlwaysClean is a command that has no persistent sessions, so none is suggested.
+	AlwaysClean bool
 
 	started                                 bool
 	flapping, repeated                      bool
@@ -168,6 +170,8 @@ func (n *Narrator) connected(e client.Connected) {
 		n.note(text + ", and the session is intact")
 	case e.Verdict == state.Unknown:
 		n.note(text + "; MQTT 3.1 does not say whether the session survived")
+	case n.AlwaysClean:
+		n.warn(text+" with a new session"+consequences(e), "")
 	case e.Subscriptions > 0 || e.Republished > 0:
 		n.warn(text+" with a new session"+consequences(e), "with -c -i ID and QoS 1 or 2, the session outlives a connection")
 	default:

@@ -98,6 +98,11 @@ func (l *lane) convert(m *packet.Message) ([]packet.Message, error) {
 		if view.DecodeErr != nil {
 			l.streams.WarnCounted("--decode", l.from.name+": "+render.Failure("--decode", m.Topic, view.DecodeErr), "")
 		}
+		if view.Decoded { // its content type is that of the payload before it was decoded
+			decoded := *view.Message
+			decoded.Props = decoded.Props.Without(packet.ContentType)
+			m = &decoded
+		}
 		switch {
 		case view.JQErr != nil:
 			return nil, fmt.Errorf("--jq failed: %w", view.JQErr)
@@ -108,7 +113,6 @@ func (l *lane) convert(m *packet.Message) ([]packet.Message, error) {
 		case view.Selected:
 			return l.readResults(view.Results, m)
 		}
-		m = view.Message
 	}
 	out, err := l.rewriter.Message(m)
 	if err != nil {

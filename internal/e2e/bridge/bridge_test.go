@@ -210,3 +210,12 @@ func TestRetainedCopy(t *testing.T) {
 	p.there("retained", "list", "open/plant/#").Succeeds().Stdout.Is("open/plant/a 1\n")
 	p.there("retained", "list", "open/other").Succeeds().Stdout.Is("open/other 2\n")
 }
+
+func TestADecodedMessageLosesItsContentType(t *testing.T) {
+	t.Parallel()
+	p := newPair(t)
+	arrived := p.collect("-F", "%C %p")
+	p.Mqtk("pub", "d", `{"t":21}`, "-q", "1", "-r", "--encode", "cbor", "-D", "publish", "content-type", "application/cbor").Succeeds()
+	p.bridge("d", "--decode", "cbor", "-C", "1").Exits(exit.OK)
+	arrived().Is(` {"t":21}` + "\n")
+}

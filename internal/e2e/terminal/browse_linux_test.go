@@ -6,6 +6,7 @@ import (
 
 	"mqtk/internal/e2e"
 	"mqtk/internal/exit"
+	"mqtk/internal/packet"
 )
 
 const leavesTheScreen = `\x1b\[\?1049l`
@@ -25,7 +26,9 @@ func TestBrowseOnMosquitto(t *testing.T) {
 	proxy.Freeze()
 	proxy.Cut()
 	term.Screen.Await(`RECONNECTING`)
+	resubscribed := proxy.ExpectType(packet.SUBACK)
 	proxy.Thaw()
+	resubscribed.Wait(t)
 	sub := sh.Mqtk("sub", "lamp", "-C", "3", "-v").Start()
 	sub.Stdout.Await(`glowing`)
 	term.Press("e!\r")
@@ -36,6 +39,21 @@ func TestBrowseOnMosquitto(t *testing.T) {
 	term.Press("q")
 	browse.Exits(exit.OK)
 	term.Screen.Await(leavesTheScreen)
+}
+
+func TestBrowseClearsNothingDuringAnOutage(t *testing.T) {
+	t.Parallel()
+	sh, mosquitto := e2e.OnMosquitto(t)
+	sh.Mqtk("pub", "setting", "old", "-r", "-q", "1").Succeeds()
+	browser := sh.Mqtk("browse", "setting")
+	term := browser.WithStdoutOnTerminal()
+	term.Screen.Await(`old`)
+	mosquitto.Stop()
+	term.Screen.Await(`RECONNECTING`)
+	term.Press("dy")
+	term.Screen.Await(`try`)
+	term.Press("q")
+	browser.Exits(exit.OK)
 }
 
 func TestBrowseShowsARecordingAndRestoresTheTerminal(t *testing.T) {
