@@ -2,6 +2,7 @@ package state
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"mqtk/internal/packet"
@@ -107,10 +108,15 @@ type flowList struct {
 	spareBytes int
 }
 
+// idleFlows is shared by the senders that have one message at a time, of which a process may have many thousands.
+var idleFlows = sync.Pool{New: func() any { return new(Flow) }}
+
+const largestIdleFlow = 64 << 10
+
 func (l *flowList) push(m *packet.Message, origin Origin) *Flow {
 	f := l.spare
 	if f == nil {
-		f = new(Flow)
+		f = idleFlows.Get().(*Flow)
 	} else {
 		l.spare = f.next
 		l.spareBytes -= f.cost()
@@ -132,6 +138,7 @@ func (l *flowList) push(m *packet.Message, origin Origin) *Flow {
 	return f
 }
 
+// remove gives f away, so the caller must not touch it again.
 func (l *flowList) remove(f *Flow) {
 	if f.prev == nil {
 		l.head = f.next
@@ -145,8 +152,11 @@ func (l *flowList) remove(f *Flow) {
 	}
 	l.bytes -= f.cost()
 	f.Payload = nil
-	if l.spareBytes+f.cost() <= 2*maxBytes {
-		f.prev = nil
+	f.prev = nil
+	switch {
+	case l.head == nil && l.spare == nil && f.cost() <= largestIdleFlow:
+		idleFlows.Put(f)
+	case l.spareBytes+f.cost() <= 2*maxBytes:
 		f.next = l.spare
 		l.spare = f
 		l.spareBytes += f.cost()
