@@ -35,7 +35,7 @@ func findHeader(text string) (best header) {
 		here.end += len(line)
 		for _, here.separator = range []rune{',', ';', '\t'} {
 			here.read(line)
-			if here.known > best.known || here.known > 0 && here.known == best.known && here.named() > best.named() && best.named() == 1 {
+			if here.beats(&best) {
 				best = here
 			}
 		}
@@ -66,7 +66,12 @@ func (h *header) read(line string) {
 	}
 }
 
-func (h *header) named() int { return len(h.names) }
+func (h *header) beats(earlier *header) bool {
+	if h.known != earlier.known {
+		return h.known > earlier.known
+	}
+	return len(earlier.names) == 1 && len(h.names) > 1 // a lone word above a line of several is a title
+}
 
 // reader takes a quote inside a cell for text if lazy is set.
 func (h *header) reader(text string, lazy bool) *csv.Reader {

@@ -19,12 +19,11 @@ const catchUpTime = time.Second
 
 // sending is the goroutines that publish and pace.
 type sending struct {
-	workers sync.WaitGroup
-	// active counts the publishers that still send and the groups with a storm to come, and waiting the publishers that
-	// still send or wait for the broker's confirmations.
-	active, waiting atomic.Int64
-	err             atomic.Pointer[error] // the first failure
-	confirmed       atomic.Int64          // when the latest publisher had everything confirmed
+	workers   sync.WaitGroup
+	active    atomic.Int64          // publishers that still send, and groups with a storm to come
+	waiting   atomic.Int64          // publishers that still send, or wait for the broker's confirmations
+	err       atomic.Pointer[error] // the first failure
+	confirmed atomic.Int64          // when the latest publisher had everything confirmed
 }
 
 func (r *run) startSending(start int64) *sending {
