@@ -81,6 +81,8 @@ func atMoments(t *testing.T, v packet.Version, mode func(*inspector) error, setU
 	withRig(t, v, func(r *rig) {
 		setUp(r)
 		r.run(mode)
+		r.mu.Lock() // a last DISCONNECT may still be on its way
+		defer r.mu.Unlock()
 		steps = r.steps
 	})
 	random := rand.New(rand.NewPCG(1, uint64(v)))

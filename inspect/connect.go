@@ -29,6 +29,7 @@ func finishHandshake[T any](ctx context.Context, connect func(context.Context) (
 
 // connectClient returns an ordinary client.
 func (l *inspector) connectClient(o client.Options) (*client.Client, error) {
+	o.Policy.AwaitClose = true // a probe goes on to test what the broker does for a client that is away
 	c, err := finishHandshake(l.ctx, func(ctx context.Context) (*client.Client, error) { return client.Connect(ctx, o) })
 	l.noteAttempt(err)
 	return c, err

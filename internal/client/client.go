@@ -193,7 +193,7 @@ func (c *Client) mayLeaveAtOnce(l *link) bool {
 	// A broker gives a shared message that seems unacknowledged to another subscriber.
 	shares := slices.ContainsFunc(c.subs.Wanted, func(s state.Subscription) bool { return strings.HasPrefix(s.Filter, "$share/") })
 	switch {
-	case l.Sent.Will != nil, len(c.opts.Farewell) > 0:
+	case c.opts.Policy.AwaitClose, l.Sent.Will != nil, len(c.opts.Farewell) > 0:
 		return false
 	case l.acknowledged && (sessionLasts || shares):
 		return false

@@ -41,6 +41,7 @@ func TestCloseWaitsForTheBrokerOnlyToProtectSomething(t *testing.T) {
 		"an acknowledgement":            {subscriber("t", false), acknowledges, false},
 		"a session's acknowledgement":   {subscriber("t", true), acknowledges, true},
 		"a shared acknowledgement":      {subscriber("$share/g/t", false), acknowledges, true},
+		"a caller that asks for it":     {func(r *rig) { r.opts.Policy.AwaitClose = true }, idle, true},
 		"a will":                        {func(r *rig) { r.opts.Connect.Will = &packet.Message{Topic: []byte("w")} }, idle, true},
 		"properties of the DISCONNECT":  {func(r *rig) { r.opts.Farewell = number(packet.SessionExpiry, 0) }, idle, true},
 		"a SUBACK that is yet to come":  {subscriber("t", false), func(_ *rig, peer *mqtttest.Peer) { peer.Want("SUBSCRIBE ...") }, true},

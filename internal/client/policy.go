@@ -28,6 +28,8 @@ type Policy struct {
 	OutlastRefusals bool
 	// OutlastDoubt makes it no failure that QoS 0 messages may have been lost with a connection. [Client.Tally] counts them.
 	OutlastDoubt bool
+	// AwaitClose has [Client.Close] always wait for the broker to close, for a caller whose next step relies on the client being gone.
+	AwaitClose bool
 	// Until, while it is open, has the client connect for ever, and outlast
 	// refusals. Closing it brings one more attempt at once.
 	Until <-chan struct{}

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"sync/atomic"
 	"time"
 
@@ -41,9 +42,17 @@ func (c *Client) startWatch(l *link) {
 // expectLife starts the wait for a sign of life, under the limit that holds now. The caller holds the lock.
 func (c *Client) expectLife(l *link) {
 	l.watch.heard = time.Now()
-	if limit := c.silenceLimit(l).For; limit > 0 {
-		l.watch.lookAgainIn(limit / looksPerLimit)
+	if limit := c.silenceLimit(l).For; limit > 0 || c.flushing > 0 {
+		l.watch.lookAgainIn(c.lookEvery(cmp.Or(limit, c.opts.Timeout)))
 	}
+}
+
+// lookEvery allows for the shorter limit of a closing ping, which holds as soon as an upload before it ends. The caller holds the lock.
+func (c *Client) lookEvery(limit time.Duration) time.Duration {
+	if c.flushing > 0 && c.outbound.AwaitsOnlyPing() {
+		limit = min(limit, c.opts.Timeout)
+	}
+	return limit / looksPerLimit
 }
 
 // silenceLimit returns the silence that would end the connection; a length of 0 means none.
@@ -76,7 +85,7 @@ func (c *Client) lookForLife(l *link) {
 		w.lookAgainIn(max(c.opts.Timeout, time.Second)) // the closing ping may be behind an upload
 		return
 	}
-	step := limit.For / looksPerLimit
+	step := c.lookEvery(limit.For)
 	if w.upload.HasBacklog() || !l.uploading { // or else a write is stuck, and its end will be the sign
 		limit.For += w.upload.Allowance(c.outbound.BytesBeforeAnswer())
 	}
