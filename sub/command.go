@@ -16,6 +16,7 @@ import (
 	"mqtk/internal/output"
 	"mqtk/internal/packet"
 	"mqtk/internal/render"
+	"mqtk/internal/state"
 	"mqtk/internal/store"
 	"mqtk/internal/topic"
 	"mqtk/sub/retained"
@@ -26,7 +27,7 @@ type options struct {
 
 	filters, unsubscribe []string
 	subscribing          connect.Subscribing
-	sessionShares        bool // the stored session has a shared subscription
+	stored               []state.Subscription // those of the session, if there is one
 	// Which options were typed, and so change a stored session's subscriptions.
 	qosChosen, asPublishedChosen, handlingChosen bool
 

@@ -13,9 +13,14 @@ import (
 	"mqtk/internal/topic"
 )
 
-// receiveMaximum is how many QoS 1 and 2 messages the broker may have in
+// The Receive Maximum is how many QoS 1 and 2 messages the broker may have in
 // flight to us, and so the size of a batch. Unasked, mosquitto keeps to 20.
-const receiveMaximum = 1024
+const (
+	usualWindow = 1024
+	// loggingWindow is for QoS 2 into a session's file, where a window of any size costs three syncs.
+	// It would not suit QoS 1, where a crash repeats all that was written and not yet acknowledged.
+	loggingWindow = 4096
+)
 
 func isTo(filter string) func(state.Subscription) bool {
 	return func(s state.Subscription) bool { return s.Filter == filter }
@@ -25,6 +30,8 @@ func isShared(s state.Subscription) bool {
 	_, _, shared := topic.Shared(s.Filter)
 	return shared
 }
+
+func isBelowQoS2(s state.Subscription) bool { return s.QoS < 2 }
 
 // subscriptions applies the flags to those that a session has. An option that
 // was typed changes the filters that are named, or all if none is.
@@ -66,7 +73,7 @@ func (o *options) editSession(s *store.Session, streams *output.Streams) {
 	if len(s.Wanted)+len(o.unsubscribe) == 0 && len(s.History) > 0 && s.History[0].Verdict == state.New {
 		streams.Warn(fmt.Sprintf("session %q has no subscriptions", s.Name), "add one with -t")
 	}
-	o.sessionShares = slices.ContainsFunc(s.Wanted, isShared)
+	o.stored = slices.Clone(s.Wanted)
 }
 
 // complete passes the options on to the client's.
@@ -82,15 +89,25 @@ func (o *options) complete(connection *connect.Flags, streams *output.Streams) e
 	o.subscribing.Require(request, streams)
 	o.client.Window = o.window
 
-	window := int64(receiveMaximum)
-	// A worker that shares a subscription must not hoard jobs that another could start.
-	if o.subscribeOnly || o.command != "" && (o.sessionShares || slices.ContainsFunc(subs.Wanted, isShared)) {
-		window = 1
-	} else if o.count > 0 {
-		window = min(window, o.count)
-	}
 	if _, given := request.Props.Find(packet.ReceiveMaximum); !given {
-		request.Props = request.Props.WithNumber(packet.ReceiveMaximum, uint32(window))
+		request.Props = request.Props.WithNumber(packet.ReceiveMaximum, o.receiveMaximum())
 	}
 	return nil
+}
+
+func (o *options) receiveMaximum() uint32 {
+	shares := slices.ContainsFunc(o.stored, isShared) || slices.ContainsFunc(o.client.Subscriptions.Wanted, isShared)
+	// A worker that shares a subscription must not hoard jobs that another could start.
+	if o.subscribeOnly || o.command != "" && shares {
+		return 1
+	}
+
+	window := int64(usualWindow)
+	if o.file != "" && len(o.stored) > 0 && !shares && !slices.ContainsFunc(o.stored, isBelowQoS2) {
+		window = loggingWindow
+	}
+	if o.count > 0 {
+		window = min(window, o.count)
+	}
+	return uint32(window)
 }

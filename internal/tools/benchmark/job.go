@@ -55,14 +55,20 @@ func (t trial) floodToPipe(f flood) (usage, int, error) {
 }
 
 // standInToFile counts the lines that the client writes to {file}, or to its stdout, which is that file too.
-func standInToFile(t trial) (usage, int, error) {
+func standInToFile(t trial) (usage, int, error) { return t.floodToFile(flood{messages: t.messages}) }
+
+func wideStandInToFile(t trial) (usage, int, error) {
+	return t.floodToFile(flood{messages: t.messages, window: wideWindow})
+}
+
+func (t trial) floodToFile(f flood) (usage, int, error) {
 	file, err := os.Create(t.file())
 	if err != nil {
 		return usage{}, 0, err
 	}
 	defer os.Remove(t.file())
 	defer file.Close()
-	broker, err := startStandIn(t.messages)
+	broker, err := startFlood(f)
 	if err != nil {
 		return usage{}, 0, err
 	}

@@ -66,9 +66,8 @@ func clientRows() []row {
 			mqtk: "sub -V 5 -C {n} --cafile {file}" + connect,
 			peer: "mosquitto_sub -V 5 -C {n} --cafile {file}" + connect},
 		mosquittoRow(1, "311"), mosquittoRow(2, "311"), mosquittoRow(1, "5"), mosquittoRow(2, "5"),
-		{name: "sub --session -q 2 --output", job: standInToFile, target: 5, long: true,
-			mqtk: "sub --session s -V 5 -q 2 -C {n} --output {file}" + connect,
-			peer: "mosquitto_sub -V 5 -q 2 -C {n}" + connect + fullWindow},
+		loggingRow("sub --session -q 2 --output", standInToFile),
+		loggingRow("sub --session, its own window", wideStandInToFile),
 		{name: "pub --session -l -q 1, mosquitto", job: linesToMosquitto, target: 1, limit: 60_000, note: idsWrap,
 			mqtk: "pub --session s -V 5 -q 1 -l" + connect,
 			peer: "mosquitto_pub -V 5 -q 1 -l" + connect},
@@ -83,6 +82,13 @@ func subRow(qos int) row {
 	flags := fmt.Sprintf(" -V 5 -q %d -C {n}", qos) + connect
 	return row{name: fmt.Sprintf("sub, QoS %d", qos), job: standInToPipe, target: 30, long: true,
 		mqtk: "sub" + flags, peer: "mosquitto_sub" + flags + fullWindow}
+}
+
+func loggingRow(name string, job job) row {
+	return row{name: name, job: job, target: 5, long: true,
+		mqtk: "sub --session s -V 5 -q 2 -C {n} --output {file}" + connect,
+		peer: "mosquitto_sub -V 5 -q 2 -C {n}" + connect + fullWindow,
+		note: fmt.Sprintf("The stand-in grants a subscriber a window of at most %d. In the row with its own window, it grants up to %d.", window, wideWindow)}
 }
 
 // jqRow has no peer. Its target is a multiple of an earlier build's speed, which -baseline shows.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/tls"
 	"encoding/binary"
 	"errors"
@@ -15,10 +16,12 @@ import (
 const (
 	// window is the number of unfinished messages allowed each way, unless
 	// the client announces a smaller Receive Maximum.
-	window    = 1000
-	batchSize = 128 << 10
-	readSize  = 256 << 10
-	idleSize  = 1 << 10 // the read buffer of a connection, until that first fills it
+	window = 1000
+	// wideWindow is for a stand-in that, like mosquitto, lets the subscriber ask for more.
+	wideWindow = 8192
+	batchSize  = 128 << 10
+	readSize   = 256 << 10
+	idleSize   = 1 << 10 // the read buffer of a connection, until that first fills it
 )
 
 // standIn is a broker that does too little to be the bottleneck. It counts and
@@ -40,6 +43,7 @@ type standIn struct {
 // flood is what the stand-in sends to each subscriber, and how.
 type flood struct {
 	messages int
+	window   int         // the most that a subscriber is granted; 0 for the usual
 	payload  []byte      // the same in every message; nil for JSON with a sequence number
 	secure   *tls.Config // nil for plain text
 }
@@ -82,7 +86,7 @@ func (s *standIn) serve(conn net.Conn, f flood) {
 	if s.away.Load() {
 		return
 	}
-	c := standInConn{broker: s, conn: conn, in: packet.Decoder{MaxSize: readSize}, flood: f.messages, payload: f.payload}
+	c := standInConn{broker: s, conn: conn, in: packet.Decoder{MaxSize: readSize}, flood: f.messages, payload: f.payload, window: cmp.Or(f.window, window)}
 	s.mu.Lock()
 	s.open++
 	s.connections++
@@ -196,7 +200,7 @@ func (c *standInConn) answer(p packet.Packet) {
 			c.unfinished--
 		}
 	case *packet.Connect:
-		c.window = int(min(window, p.Props.Number(packet.ReceiveMaximum, window)))
+		c.window = min(c.window, int(p.Props.Number(packet.ReceiveMaximum, window)))
 		connack := packet.Connack{Props: packet.Properties{}.WithNumber(packet.ReceiveMaximum, window)}
 		if p.ClientID == "" {
 			connack.Props = connack.Props.WithText(packet.AssignedClientID, c.conn.RemoteAddr().String())
