@@ -1,11 +1,13 @@
 package load
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"mqtk/internal/packet"
 	"mqtk/internal/state"
 )
 
@@ -16,6 +18,22 @@ type stream struct {
 	index int   // the value of {topic}
 	sent  int64 // which is also the next sequence number
 	used  bool  // by any message, the warm-up's included
+}
+
+// count notes that the client has accepted a message of the stream.
+func (s *stream) count(ph *phase) {
+	s.used = true
+	if ph.measured {
+		s.sent++
+	}
+}
+
+// originOf tags a measured message with the time at which it was due, for its latency.
+func originOf(ph *phase, due int64) state.Origin {
+	if !ph.measured {
+		return state.Origin{}
+	}
+	return state.Origin{Tag: due}
 }
 
 // publisher is the sending side of one client. It has a goroutine only while a message
@@ -96,7 +114,8 @@ func (p *publisher) sendDue() error {
 	return nil
 }
 
-func (p *publisher) send(ph *phase, n, due int64) error {
+// prepare makes the publisher's message number n, and returns the stream that it belongs to.
+func (p *publisher) prepare(ph *phase, n, due int64) (*stream, error) {
 	s := &p.streams[0]
 	if len(p.streams) > 1 {
 		s = &p.streams[n%int64(len(p.streams))]
@@ -104,20 +123,7 @@ func (p *publisher) send(ph *phase, n, due int64) error {
 	p.message.Topic = s.topic
 	p.values.stamp = stamp{ph.mark, s.id, s.sent, due}
 	p.values.Topic = s.index
-	if err := p.compose(p.group); err != nil {
-		return err
-	}
-
-	var origin state.Origin
-	if ph.measured {
-		origin.Tag = due
-	}
-	err := p.client.PublishWith(&p.message, origin)
-	s.used = s.used || err == nil
-	if err == nil && ph.measured {
-		s.sent++
-	}
-	return err
+	return s, p.compose(p.group)
 }
 
 // sendBatch sends the publisher's messages number from to to-1, and counts them.
@@ -126,19 +132,24 @@ func (p *publisher) sendBatch(ph *phase, from, to int64, due func(n int64) int64
 	p.batchDue.Store(firstDue)
 	defer p.batchDue.Store(0)
 
-	var err error
+	var composeErr error
 	next, nextDue := from, firstDue
-	// Above QoS 0 a full window can make a batch take long, so a stop is noticed within it.
-	for next < to && (p.group.QoS == 0 || !p.run.stopped()) {
-		err = p.send(ph, next, nextDue)
-		if err != nil {
-			break
+	err := p.client.PublishSeq(func(publish func(*packet.Message, state.Origin) bool) {
+		// Above QoS 0 a full window can make a batch take long, so a stop is noticed within it.
+		for next < to && (p.group.QoS == 0 || !p.run.stopped()) {
+			var s *stream
+			s, composeErr = p.prepare(ph, next, nextDue)
+			if composeErr != nil || !publish(&p.message, originOf(ph, nextDue)) {
+				return
+			}
+			s.count(ph)
+			next++
+			if next < to {
+				nextDue = due(next)
+			}
 		}
-		next++
-		if next < to {
-			nextDue = due(next)
-		}
-	}
+	})
+	err = cmp.Or(err, composeErr)
 	if err == nil {
 		err = p.endBatch(ph)
 	}
@@ -154,9 +165,12 @@ func (p *publisher) sendBatch(ph *phase, from, to int64, due func(n int64) int64
 }
 
 func (p *publisher) endBatch(ph *phase) error {
-	// QoS 0 has no window. A flood would leave seconds of warm-up in the
-	// buffers, and the broker would work those off in the measured time.
-	if !ph.measured && ph.schedule == nil && p.group.QoS == 0 {
+	switch flooding := ph.schedule == nil; {
+	case flooding && p.group.QoS > 0:
+		return nil // the client sends once it is full, and with fewer writes
+	case flooding && !ph.measured:
+		// QoS 0 has no window. A flood would leave seconds of warm-up in the
+		// buffers, and the broker would work those off in the measured time.
 		return p.client.Flush(context.Background()) // closing the client ends the wait
 	}
 	return p.client.Send()

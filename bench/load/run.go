@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"sync"
@@ -22,6 +23,9 @@ const (
 	crowdSize = 2000
 	// crowdGarbage is how far, in percent, the heap may then grow between collections. Only connecting makes much garbage.
 	crowdGarbage = 5
+	// heapFloor puts off the first collections, which would fall into the measured time as the
+	// buffers fill. It is never touched, and so takes no memory.
+	heapFloor = 16 << 20
 )
 
 // run is one process's part of a plan, under way.
@@ -102,6 +106,8 @@ func (r *run) execute(ctx context.Context) (*result.Result, error) {
 		r.crowd = client.NewCrowd()
 		defer r.crowd.Close()
 		defer debug.SetGCPercent(debug.SetGCPercent(crowdGarbage))
+	} else {
+		defer runtime.KeepAlive(make([]byte, heapFloor))
 	}
 	if err := r.createMembers(); err != nil {
 		return nil, err

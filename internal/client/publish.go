@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"iter"
 	"time"
 
 	"mqtk/internal/packet"
@@ -31,6 +32,19 @@ func (c *Client) PublishAll(messages []packet.Message) error {
 	defer c.mu.Unlock()
 	for i := range messages {
 		if err := c.accept(&messages[i], state.Origin{}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// PublishSeq is [Client.PublishWith] for each message, up to the first error. The
+// messages are made while the client is locked, so they must come without waiting.
+func (c *Client) PublishSeq(messages iter.Seq2[*packet.Message, state.Origin]) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for m, origin := range messages {
+		if err := c.accept(m, origin); err != nil {
 			return err
 		}
 	}

@@ -1,7 +1,9 @@
 package client_test
 
 import (
+	"bytes"
 	"errors"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -41,6 +43,30 @@ func TestQoS0LostWithItsConnectionIsNeverASuccess(t *testing.T) {
 		peer.Send(&packet.Pingresp{})
 		_ = wantType[*client.LostError](r, flushed())
 		r.wantTally(state.Tally{Accepted: 2, Confirmed: 1, Doubtful: 1})
+	})
+}
+
+func TestSequenceEndsAtTheFirstMessageThatIsNotAccepted(t *testing.T) {
+	scripted(t, func(r *rig) {
+		const most = 100
+		peer := r.connect(&packet.Connack{Props: packet.Properties{}.WithNumber(packet.MaximumPacketSize, most)})
+		var accepted []int
+		err := r.client.PublishSeq(func(publish func(*packet.Message, state.Origin) bool) {
+			for _, size := range []int{1, 2, most, 3} {
+				m := packet.Message{Topic: []byte("t"), QoS: 1, Payload: bytes.Repeat([]byte("x"), size)}
+				if !publish(&m, state.Origin{}) {
+					return
+				}
+				accepted = append(accepted, size)
+			}
+		})
+		_ = wantType[*state.LimitError](r, err)
+		if !slices.Equal(accepted, []int{1, 2}) {
+			r.Fatalf("accepted the sizes %v, want 1 and 2", accepted)
+		}
+		r.noError(r.client.Send())
+		peer.Want(`PUBLISH id=1 qos=1 topic="t" payload="x"`, `PUBLISH id=2 qos=1 topic="t" payload="xx"`)
+		r.wantTally(state.Tally{Accepted: 2})
 	})
 }
 

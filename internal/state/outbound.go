@@ -10,7 +10,7 @@ const (
 	// maxUnsent messages may wait for the window, so that it slides without
 	// waiting for the input.
 	maxUnsent  = 2048
-	leanUnsent = 256
+	leanUnsent = 512
 	// maxBytes bounds the memory of unfinished messages. With flowOverhead it
 	// also keeps their number far below the 65,535 packet ids.
 	maxBytes = 4 << 20
