@@ -125,6 +125,26 @@ func TestProtobufWarnsOfAnotherType(t *testing.T) {
 	b.wantWarnings("field 2 that fleet.Command lacks")
 }
 
+func TestProtobufKeepsNothingOfEarlierMessages(t *testing.T) {
+	b := newBench(t, "protobuf:Fix")
+	empty, err := b.decode("")
+	b.must(err)
+	full := b.encoded(`{"truck_id":"t","odometer":1,"gear":"DRIVE","place":{"lat":1},"loads":[1],"doors":{"rear":true},"tag":"eA==","trip":2}`)
+	once, err := b.decode(full)
+	b.must(err)
+	b.wantDecoded(full, once)
+	b.wantDecoded("", empty)
+
+	_, err = b.decode(full + "\x0a\x7f")
+	b.wantFailure(err, "it is not a fleet.Fix")
+	b.wantDecoded("", empty)
+
+	const unknownField = "\x78\x01"
+	b.wantDecoded(unknownField, empty)
+	b.wantDecoded("", empty)
+	b.wantWarnings("field 15")
+}
+
 func TestMisfitNamesItsField(t *testing.T) {
 	for _, c := range []struct{ steps, text, want string }{
 		{"protobuf:Fix", `{"truck_id":"a","odometer":-1}`, "field odometer: "},

@@ -28,12 +28,49 @@ type Typed struct {
 	lacking  protoreflect.MessageDescriptor // that lacks a field of the current message
 	number   protowire.Number               // of that field
 	anyDepth int
+
+	decoded *dynamicpb.Message // the last one
+	fields  map[protoreflect.MessageDescriptor][]knownField
+}
+
+// knownField keeps an answer that the schema's compiler works out anew each time.
+type knownField struct {
+	descriptor  protoreflect.FieldDescriptor
+	hasPresence bool
+}
+
+func (t *Typed) fieldsOf(descriptor protoreflect.MessageDescriptor) []knownField {
+	fields, known := t.fields[descriptor]
+	if known {
+		return fields
+	}
+	for i := range descriptor.Fields().Len() {
+		field := descriptor.Fields().Get(i)
+		fields = append(fields, knownField{field, field.HasPresence()})
+	}
+	if t.fields == nil {
+		t.fields = map[protoreflect.MessageDescriptor][]knownField{}
+	}
+	t.fields[descriptor] = fields
+	return fields
+}
+
+// emptyMessage clears the last message, since making one costs as much as filling it.
+func (t *Typed) emptyMessage() *dynamicpb.Message {
+	if t.decoded == nil || t.descriptor.ExtensionRanges().Len() > 0 {
+		t.decoded = dynamicpb.NewMessage(t.descriptor)
+	}
+	for _, field := range t.fieldsOf(t.descriptor) {
+		t.decoded.Clear(field.descriptor)
+	}
+	t.decoded.SetUnknown(nil)
+	return t.decoded
 }
 
 // Decode appends a message as JSON.
 func (t *Typed) Decode(dst []byte, m *packet.Message) ([]byte, error) {
-	message := dynamicpb.NewMessage(t.descriptor)
-	options := proto.UnmarshalOptions{AllowPartial: true, RecursionLimit: jsonl.MaxDepth / 2, Resolver: t.types}
+	message := t.emptyMessage()
+	options := proto.UnmarshalOptions{Merge: true, AllowPartial: true, RecursionLimit: jsonl.MaxDepth / 2, Resolver: t.types}
 	if err := options.Unmarshal(m.Payload, message); err != nil {
 		return nil, fmt.Errorf("it is not a %s: %s", t.descriptor.FullName(), plain(err))
 	}
@@ -101,9 +138,8 @@ func (t *Typed) appendMessage(dst []byte, m protoreflect.Message) []byte {
 	}
 
 	dst = append(dst, '{')
-	for i := range descriptor.Fields().Len() {
-		field := descriptor.Fields().Get(i)
-		if !field.HasPresence() || m.Has(field) {
+	for _, known := range t.fieldsOf(descriptor) {
+		if field := known.descriptor; !known.hasPresence || m.Has(field) {
 			dst = t.appendField(jsonl.AppendKey(dst, field.TextName()), field, m.Get(field))
 		}
 	}
