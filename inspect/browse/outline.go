@@ -1,7 +1,7 @@
 package browse
 
 import (
-	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -107,24 +107,28 @@ func (o *outline) childrenOf(n *topictree.Node) []*topictree.Node {
 		return known
 	}
 
-	type ranked struct {
-		rate  float32
-		place int32
+	// Plain numbers sort several times as fast as records: the rank is above, and the place by name below.
+	keys := make([]uint64, len(byName))
+	for place, child := range byName {
+		keys[place] = uint64(o.rank(child))<<32 | uint64(place)
 	}
-	ranking := make([]ranked, len(byName))
-	for i, child := range byName {
-		ranking[i] = ranked{float32(o.world.tree.RecentRate(child.Total())), int32(i)}
-		if ranking[i].rate < stillRate { // as in a recording
-			ranking[i].rate = -1 / float32(child.Total().Messages+1)
-		}
-	}
-	slices.SortFunc(ranking, func(a, b ranked) int { return cmp.Or(cmp.Compare(b.rate, a.rate), cmp.Compare(a.place, b.place)) })
+	slices.Sort(keys)
 	sorted := make([]*topictree.Node, len(byName))
-	for i, r := range ranking {
-		sorted[i] = byName[r.place]
+	for i, key := range keys {
+		sorted[i] = byName[uint32(key)]
 	}
 	o.busiest[n] = sorted
 	return sorted
+}
+
+// rank is lowest for the highest rate. After all that have a rate come the
+// still ones, as in a recording, by their number of messages.
+func (o *outline) rank(n *topictree.Node) uint32 {
+	total := n.Total()
+	if rate := o.world.tree.RecentRate(total); rate >= stillRate {
+		return math.MaxInt32 - math.Float32bits(float32(rate)) // the bits of a positive number rise with it
+	}
+	return math.MaxUint32 - uint32(min(total.Messages, math.MaxInt32))
 }
 
 func (o *outline) moveTo(index int) {

@@ -51,7 +51,7 @@ func (n *Node) ChildrenByName() []*Node {
 
 	merged := make([]*Node, 0, len(n.ordered))
 	for _, child := range fresh {
-		before, _ := slices.BinarySearchFunc(old, child, byName)
+		before := countBefore(old, child, len(n.ordered)/len(fresh))
 		merged = append(append(merged, old[:before]...), child)
 		old = old[before:]
 	}
@@ -59,6 +59,21 @@ func (n *Node) ChildrenByName() []*Node {
 	n.ordered = merged
 	n.sorted = int32(len(n.ordered))
 	return n.ordered
+}
+
+// countBefore counts the sorted nodes that come before child, of which about so many are expected.
+// Each comparison misses the cache, so the search keeps near that place.
+func countBefore(sorted []*Node, child *Node, expected int) int {
+	start := 0
+	for step := expected; start < len(sorted); step *= 2 {
+		part := sorted[start:min(start+step, len(sorted))]
+		if byName(part[len(part)-1], child) >= 0 {
+			within, _ := slices.BinarySearchFunc(part[:len(part)-1], child, byName)
+			return start + within
+		}
+		start += len(part)
+	}
+	return start
 }
 
 // placeOf returns the index of a child in ordered.

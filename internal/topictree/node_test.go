@@ -1,7 +1,9 @@
 package topictree
 
 import (
+	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -21,6 +23,31 @@ func TestChildrenStaySortedAsTheyCome(t *testing.T) {
 	}
 	if want := strings.Fields("b dev dev1 dev1x dev2 dev02 dev10"); !slices.Equal(names, want) {
 		t.Errorf("got %q, want %q", names, want)
+	}
+}
+
+func TestChildrenStaySortedInBatchesOfAnySize(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	numbers := random.Perm(3000)
+	var tree Tree
+	for added := 0; added < len(numbers); {
+		batch := min(1+random.IntN(1<<random.IntN(9)), len(numbers)-added)
+		for _, number := range numbers[added : added+batch] {
+			tree.Add(&packet.Message{Topic: []byte(strconv.Itoa(number))})
+		}
+		added += batch
+
+		var got []int
+		for _, child := range tree.Root().ChildrenByName() {
+			number, err := strconv.Atoi(child.Name())
+			if err != nil {
+				t.Fatal(err)
+			}
+			got = append(got, number)
+		}
+		if want := slices.Sorted(slices.Values(numbers[:added])); !slices.Equal(got, want) {
+			t.Fatalf("after a batch of %d: got %v, want %v", batch, got, want)
+		}
 	}
 }
 
