@@ -43,15 +43,15 @@ func (b *batcher) Publish(m *packet.Message) error {
 	return nil
 }
 
-func (b *batcher) publishEach(like *packet.Message, payloads [][]byte) error {
+func (b *batcher) publishAlike(like *packet.Message, payloads [][]byte) error {
 	if err := b.handOver(); err != nil {
 		return err
 	}
-	return b.client.PublishEach(like, payloads)
+	return b.client.PublishAlike(like, payloads)
 }
 
 func (b *batcher) handOver() error {
-	err := b.client.PublishAll(b.held)
+	err := b.client.PublishAll(client.Each(b.held))
 	b.held = b.held[:0]
 	b.bytes = b.bytes[:0]
 	return err

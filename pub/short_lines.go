@@ -36,7 +36,7 @@ func (s *shortLines) publishReady(ctx context.Context, like *packet.Message) err
 		if len(s.ready) == 0 {
 			break
 		}
-		if err := s.to.publishEach(like, s.ready); err != nil {
+		if err := s.to.publishAlike(like, s.ready); err != nil {
 			return err
 		}
 	}

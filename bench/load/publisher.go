@@ -134,7 +134,7 @@ func (p *publisher) sendBatch(ph *phase, from, to int64, due func(n int64) int64
 
 	var composeErr error
 	next, nextDue := from, firstDue
-	err := p.client.PublishSeq(func(publish func(*packet.Message, state.Origin) bool) {
+	err := p.client.PublishAll(func(publish func(*packet.Message, state.Origin) bool) {
 		// Above QoS 0 a full window can make a batch take long, so a stop is noticed within it.
 		for next < to && (p.group.QoS == 0 || !p.run.stopped()) {
 			var s *stream

@@ -26,21 +26,20 @@ func (c *Client) PublishWith(m *packet.Message, origin state.Origin) error {
 	return c.accept(m, origin)
 }
 
-// PublishAll is [Client.Publish] for each message, up to the first error.
-func (c *Client) PublishAll(messages []packet.Message) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for i := range messages {
-		if err := c.accept(&messages[i], state.Origin{}); err != nil {
-			return err
+// Each gives messages that are at hand to [Client.PublishAll].
+func Each(messages []packet.Message) iter.Seq2[*packet.Message, state.Origin] {
+	return func(publish func(*packet.Message, state.Origin) bool) {
+		for i := range messages {
+			if !publish(&messages[i], state.Origin{}) {
+				return
+			}
 		}
 	}
-	return nil
 }
 
-// PublishSeq is [Client.PublishWith] for each message, up to the first error. The
+// PublishAll is [Client.PublishWith] for each message, up to the first error. The
 // messages are made while the client is locked, so they must come without waiting.
-func (c *Client) PublishSeq(messages iter.Seq2[*packet.Message, state.Origin]) error {
+func (c *Client) PublishAll(messages iter.Seq2[*packet.Message, state.Origin]) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for m, origin := range messages {
@@ -51,8 +50,8 @@ func (c *Client) PublishSeq(messages iter.Seq2[*packet.Message, state.Origin]) e
 	return nil
 }
 
-// PublishEach is [Client.PublishAll] for small messages that differ from like only in their payloads.
-func (c *Client) PublishEach(like *packet.Message, payloads [][]byte) error {
+// PublishAlike is [Client.PublishAll] for small messages that differ from like only in their payloads.
+func (c *Client) PublishAlike(like *packet.Message, payloads [][]byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	m := *like

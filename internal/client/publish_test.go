@@ -51,7 +51,7 @@ func TestSequenceEndsAtTheFirstMessageThatIsNotAccepted(t *testing.T) {
 		const most = 100
 		peer := r.connect(&packet.Connack{Props: packet.Properties{}.WithNumber(packet.MaximumPacketSize, most)})
 		var accepted []int
-		err := r.client.PublishSeq(func(publish func(*packet.Message, state.Origin) bool) {
+		err := r.client.PublishAll(func(publish func(*packet.Message, state.Origin) bool) {
 			for _, size := range []int{1, 2, most, 3} {
 				m := packet.Message{Topic: []byte("t"), QoS: 1, Payload: bytes.Repeat([]byte("x"), size)}
 				if !publish(&m, state.Origin{}) {

@@ -1,4 +1,4 @@
-// Package retained is the commands that list and clear retained messages.
+// Package retained is the commands that list, copy and clear retained messages.
 package retained
 
 import (
