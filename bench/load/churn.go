@@ -149,6 +149,10 @@ func (r *run) explainReconnects() {
 	if m.inherited > 0 {
 		r.warn(fmt.Sprintf("the broker already had a session for %s, which the run took over and removed", output.Count(m.inherited, "client")))
 	}
+	if m.sessionsLost > 0 {
+		r.warn(fmt.Sprintf("the broker lost %s, with any messages that waited there; if it restarted, check its persistence with: mqtk inspect session --restart",
+			output.Count(m.sessionsLost, "session")))
+	}
 	if m.sessionsLost > 0 && m.unsure > 0 {
 		r.warn(fmt.Sprintf("%s more may be lost: a CONNECT went unanswered, and may have made the session that the next one found", output.Count(m.unsure, "session")))
 	}

@@ -1,6 +1,8 @@
 package bench_test
 
 import (
+	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -52,6 +54,8 @@ func TestBenchCountsTheSessionsThatARestartLoses(t *testing.T) {
 			mosquitto.Restart()
 			m := run.Measures(exit.OK)
 			e2e.Equal(t, "sent, reconnects and sessions lost", []int64{m.Sent, m.Reconnects, m.SessionsLost}, []int64{400, 7, lost})
+			warned := slices.ContainsFunc(m.Warnings, func(text string) bool { return strings.HasPrefix(text, "the broker lost 7 sessions") })
+			e2e.Equal(t, "whether it warned of the loss", warned, lost > 0)
 			e2e.Equal(t, "the events", len(m.Events), 1)
 			e := m.Events[0]
 			e2e.Equal(t, "the event", []any{e.Kind, e.Clients}, []any{result.Outage, int64(7)})
