@@ -89,3 +89,18 @@ func TestForbiddenPasswordIsNotQuoted(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// FuzzChallenge wants only a challenge to be taken that repeats our nonce, and asks for bounded work.
+func FuzzChallenge(f *testing.F) {
+	f.Add(salted + "4096")
+	f.Fuzz(func(t *testing.T, challenge string) {
+		exchange := scramExchange{nonce: nonce}
+		got, recipe, err := exchange.readChallenge(challenge)
+		if err != nil {
+			return
+		}
+		if !strings.HasPrefix(got, "r="+nonce) || recipe.iterations < fewestIterations || recipe.iterations > mostIterations {
+			t.Errorf("%q is taken, with %q and %d iterations", challenge, got, recipe.iterations)
+		}
+	})
+}

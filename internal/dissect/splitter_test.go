@@ -44,3 +44,26 @@ func TestSplitterFindsPacketsAndHoldsLittle(t *testing.T) {
 		}
 	}
 }
+
+// FuzzPickingUp gives a splitter a stream whose start is missing, as a capture may have it.
+func FuzzPickingUp(f *testing.F) {
+	publish := &packet.Publish{Message: packet.Message{Topic: []byte("plant/oven"), Payload: []byte("21.5")}}
+	f.Add(mqtttest.Encode(packet.V5, publish, publish, &packet.Pingreq{}, publish)[3:], uint8(20))
+	f.Fuzz(func(t *testing.T, data []byte, pieceSize uint8) {
+		if at := FindPacket(data, 0); at >= len(data) || at > 0 && FindPacket(data[at:], 0) != 0 {
+			t.Errorf("no packet begins at %d of % X", at, data)
+		}
+
+		s := splitter{from: Client, maxPublish: 100}
+		s.loseTrack()
+		frames := 0
+		for piece := range slices.Chunk(data, 1+int(pieceSize)) {
+			if s.feed(piece, func(Frame) { frames++ }) != nil {
+				break
+			}
+		}
+		if 2*frames > len(data) {
+			t.Errorf("%d packets in %d bytes", frames, len(data))
+		}
+	})
+}

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"mqtk/internal/exit"
 	"mqtk/internal/packet"
 	"mqtk/internal/state"
 )
@@ -164,4 +165,32 @@ func TestSalvage(t *testing.T) {
 		}
 		equal(t, "unchanged", bytes.Equal(p.bytes(p.path), damaged), true)
 	}
+}
+
+// FuzzSalvage damages a session in two places, and wants only sound messages from it, or a clear error.
+func FuzzSalvage(f *testing.F) {
+	f.Add(uint16(16), []byte{0xFF}, uint16(0), []byte{})
+	for page := range uint16(16) {
+		f.Add(page*4096+3, []byte{0, 9}, page*4096+4050, []byte{0x81, 0xFF, 0x7F})
+	}
+	f.Fuzz(func(t *testing.T, firstAt uint16, first []byte, secondAt uint16, second []byte) {
+		p := newPlace(t)
+		s := p.open()
+		p.enqueue(s, message(1, "short"))
+		p.enqueue(s, message(2, strings.Repeat("long", 2500)))
+		p.must(s.Close())
+		damaged := p.bytes(p.path)
+		copy(damaged[int(firstAt)%len(damaged):], first)
+		copy(damaged[int(secondAt)%len(damaged):], second)
+		p.write(p.path, damaged)
+
+		salvaged, err := p.dir.Salvage("s")
+		if err != nil {
+			equal(t, "the exit code", exit.From(err).Code, exit.Store)
+			return
+		}
+		p.payloads(salvaged.Messages)
+		p.must(salvaged.Close())
+		equal(t, "unchanged", bytes.Equal(p.bytes(p.path), damaged), true)
+	})
 }

@@ -138,15 +138,34 @@ func TestMachineEqualsGojq(t *testing.T) {
 	for range 4000 {
 		expr := ".payload | " + randomExpression(r, 1+r.IntN(3))
 		payloads := []string{`{"a":21.5,"b":7}`, `{"a":[1,2.50,-0],"b":"ab"}`, `[3,"a",1.50,true]`, `"ab,aé"`, `"2026-03-01T09:30:00.5Z"`, randomJSON(r, 2), randomJSON(r, 0)}
-		fast := compile(t, expr)
-		general := *fast
-		general.onlyGojq = true
-		got, gotWarnings := settings{}.run(t.Context(), fast, payloads...)
-		want, wantWarnings := settings{}.run(t.Context(), &general, payloads...)
-		if !reflect.DeepEqual(sortedKeys(t, got), sortedKeys(t, want)) || !slices.Equal(gotWarnings, wantWarnings) {
-			t.Fatalf("%s on %q:\ngot  %q %q\nwant %q %q", expr, payloads, got, gotWarnings, want, wantWarnings)
-		}
+		compareWithGojq(t, expr, payloads...)
 	}
+}
+
+// compareWithGojq is [comparePaths] for an expression that may make objects.
+func compareWithGojq(t *testing.T, expr string, payloads ...string) {
+	t.Helper()
+	fast := compile(t, expr)
+	general := *fast
+	general.onlyGojq = true
+	got, gotWarnings := settings{}.run(t.Context(), fast, payloads...)
+	want, wantWarnings := settings{}.run(t.Context(), &general, payloads...)
+	if !reflect.DeepEqual(sortedKeys(t, got), sortedKeys(t, want)) || !slices.Equal(gotWarnings, wantWarnings) {
+		t.Fatalf("%s on %q:\ngot  %q %q\nwant %q %q", expr, payloads, got, gotWarnings, want, wantWarnings)
+	}
+}
+
+func FuzzMachine(f *testing.F) {
+	r := rand.New(rand.NewPCG(7, 5))
+	for seed := range uint64(20) {
+		f.Add(randomJSON(r, 2), seed)
+	}
+	f.Fuzz(func(t *testing.T, payload string, seed uint64) {
+		r := rand.New(rand.NewPCG(seed, 0))
+		for range 10 {
+			compareWithGojq(t, ".payload | "+randomExpression(r, r.IntN(3)), payload)
+		}
+	})
 }
 
 func TestInputEqualsEncodingJSON(t *testing.T) {
