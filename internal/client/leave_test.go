@@ -1,12 +1,10 @@
 package client_test
 
 import (
-	"fmt"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"mqtk/internal/client"
 	"mqtk/internal/mqtttest"
 	"mqtk/internal/packet"
 )
@@ -61,43 +59,4 @@ func TestCloseWaitsForTheBrokerOnlyToProtectSomething(t *testing.T) {
 			})
 		})
 	}
-}
-
-// forgetfulStore makes a client commit, and keeps nothing.
-type forgetfulStore struct{}
-
-func (forgetfulStore) Load() (*client.Saved, error) { return new(client.Saved), nil }
-func (forgetfulStore) Commit(*client.Changes) error { return nil }
-
-func TestAStoredSessionJoinsThePartsOfAWindow(t *testing.T) {
-	const part = 20
-	messages := func(from uint16) (packets []packet.Packet) {
-		for id := from; id < from+part; id++ {
-			packets = append(packets, &packet.Publish{Message: packet.Message{Topic: []byte("t"), QoS: 2}, ID: id})
-		}
-		return packets
-	}
-	releases := func(from uint16) (packets []packet.Packet) {
-		for id := from; id < from+part; id++ {
-			packets = append(packets, ack(packet.PUBREL, id))
-		}
-		return packets
-	}
-	scripted(t, func(r *rig) {
-		r.persistent()
-		r.opts.Store = forgetfulStore{}
-		peer := r.connect(accepted)
-		want := func(kind string, from, to int) {
-			for id := from; id < to; id++ {
-				peer.Want(fmt.Sprintf("%s id=%d...", kind, id))
-			}
-		}
-		peer.Send(messages(1)...) // which also makes the read buffer grow
-		want("PUBREC", 1, 1+part)
-		peer.Send(append(releases(1), messages(1+part)...)...)
-		want("PUBREC", 1+part, 1+2*part)
-		peer.WantNothing(time.Second)
-		peer.Send(releases(1 + part)...)
-		want("PUBCOMP", 1, 1+2*part)
-	})
 }

@@ -24,6 +24,7 @@ type link struct {
 	limits   state.Limits
 	opened   time.Time
 	tryWrite func([]byte) int // may be nil
+	hasInput func() bool      // may be nil; see [Client.gatherWindow]
 	written  chan struct{}    // closed when nothing more will be written
 
 	// Under the client's lock.
@@ -62,6 +63,9 @@ func (c *Client) newLink(conn *Conn, e *Connected) *link {
 	l := &link{Conn: conn, client: c, limits: e.Limits, opened: e.At, written: make(chan struct{})}
 	if conn.trace == nil { // the writer does the tracing
 		l.tryWrite = transport.TryWriter(conn.stream)
+	}
+	if c.opts.Store != nil {
+		l.hasInput = transport.Peeker(conn.stream)
 	}
 	return l
 }

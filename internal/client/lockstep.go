@@ -2,8 +2,30 @@ package client
 
 import "mqtk/internal/packet"
 
-// worthJoining is how many messages and releases a batch must have for its syncs to be what limits the rate.
-const worthJoining = 32
+const (
+	// worthJoining is how many messages and releases a batch must have for its syncs to be what limits the rate.
+	worthJoining = 32
+	// mostReads ends a batch while a flood goes on.
+	mostReads = 8
+)
+
+// gatherWindow is [Client.gather], and with a store also takes what arrives meanwhile. A broker
+// writes a large window in several pieces, and each would otherwise cost syncs of its own.
+func (c *Client) gatherWindow(l *link) error {
+	b := &l.batch
+	for reads := 1; ; reads++ {
+		err := c.gather(l)
+		pointsIntoBuffer := len(b.acks) > 0 || len(b.subacks) > 0 // which the next read would overwrite
+		isLarge := b.messages+int(b.releases) >= worthJoining
+		mayGrow := l.hasInput != nil && isLarge && !b.full && !pointsIntoBuffer && reads < mostReads
+		if err != nil || !mayGrow || !l.hasInput() {
+			return err
+		}
+		if err := l.fill(); err != nil {
+			return err
+		}
+	}
+}
 
 // queueReplies adds a batch's acknowledgements to what is pending. The caller holds the lock.
 //

@@ -65,7 +65,7 @@ func (c *Client) turn(l *link) error {
 
 	b := &l.batch
 	*b = batch{replies: b.replies[:0], acks: b.acks[:0]}
-	readErr := c.gather(l)
+	readErr := c.gatherWindow(l)
 	var flushErr error
 	if b.delivered {
 		flushErr = c.opts.Handler.Flush()

@@ -132,7 +132,6 @@ func (e *pipeEnd) Close() error {
 	})
 }
 
-// CloseWrite makes the peer read EOF after what was written. Reading goes on.
 // IsQuiet reports that nothing is waiting to be read.
 func (e *pipeEnd) IsQuiet() bool {
 	e.changed.L.Lock()
@@ -140,6 +139,7 @@ func (e *pipeEnd) IsQuiet() bool {
 	return e.inbox.Len() == 0
 }
 
+// CloseWrite makes the peer read EOF after what was written. Reading goes on.
 func (e *pipeEnd) CloseWrite() error {
 	return e.update("close", func() { e.writeClosed = true })
 }

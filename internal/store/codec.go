@@ -67,14 +67,32 @@ func appendIDs(dst []byte, ids *state.IDSet) []byte {
 	return dst
 }
 
+const (
+	runSize = 4
+	// noRun fills a list up, since format 2. It goes down, which a real run never does.
+	noRun      = "\xFF\xFF\x00\x00"
+	paddedRuns = 8
+)
+
+// padIDs keeps the usual lists at one size. SQLite then writes only the pages
+// that have changed, and not all of a row that has grown or shrunk.
+func padIDs(runs []byte) []byte {
+	for len(runs) < paddedRuns*runSize {
+		runs = append(runs, noRun...)
+	}
+	return runs
+}
+
 func parseIDs(data []byte) (ids state.IDSet, err error) {
-	const runSize = 4
 	if len(data)%runSize != 0 {
 		return ids, damage("its list of QoS 2 ids is broken")
 	}
 
 	previous := 0
 	for run := range slices.Chunk(data, runSize) {
+		if string(run) == noRun {
+			continue
+		}
 		first := int(binary.BigEndian.Uint16(run))
 		last := int(binary.BigEndian.Uint16(run[2:]))
 		if first <= previous || last < first {

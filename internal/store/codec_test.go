@@ -41,6 +41,17 @@ func TestIDsRoundTrip(t *testing.T) {
 	}
 }
 
+func TestPaddedIDsHaveOneSize(t *testing.T) {
+	for _, want := range [][]uint16{nil, {65535}, {1, 2, 3, 5, 65534, 65535}} {
+		ids := idSet(want...)
+		padded := padIDs(appendIDs(nil, &ids))
+		equal(t, "size", len(padded), 32)
+		got, err := parseIDs(padded)
+		equal(t, "error", err, nil)
+		equal(t, "ids", slices.Collect(got.All()), want)
+	}
+}
+
 func TestRedeliveriesRoundTrip(t *testing.T) {
 	full := &state.Redeliveries{Marks: make([]uint16, 4*state.RedeliveryWindow), LastID: 0xABCD, ReusesIDs: true, Attempts: 2}
 	for i := range full.Marks {

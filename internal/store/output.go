@@ -36,7 +36,7 @@ func OpenOutput(path string, s *Session, warn func(text, hint string)) (*Output,
 	s.output = o
 	// A sync of a journal that is written over costs half as much as one of a journal
 	// that grows. Each of these commits is a few pages, so a short journal will do.
-	return o, s.db.run(func() { s.db.execScript(`PRAGMA wal_autocheckpoint = 300`) })
+	return o, s.db.run(func() { s.db.execScript(`PRAGMA wal_autocheckpoint = 100`) })
 }
 
 func (o *Output) failure(err error) error {

@@ -66,6 +66,9 @@ func (s *Session) unpackInbound() (in state.Inbound, err error) {
 // packInbound packs in, and reports whether the result differs from what was packed before.
 func (s *Session) packInbound(in *state.Inbound) (changed bool) {
 	ids := appendIDs(s.spareIDs[:0], &in.Held)
+	if in.Redeliveries != nil { // which makes the row span several pages
+		ids = padIDs(ids)
+	}
 	redeliveries := appendRedeliveries(s.spareRedeliveries[:0], in.Redeliveries)
 	changed = !bytes.Equal(ids, s.packedIDs) || !bytes.Equal(redeliveries, s.packedRedeliveries)
 

@@ -31,11 +31,20 @@ func onSocket(conn net.Conn, look func(fd uintptr)) {
 		}
 		conn = wrapper.NetConn()
 	}
-	socket, ok := conn.(syscall.Conn)
-	if !ok {
-		return
-	}
-	if raw, err := socket.SyscallConn(); err == nil {
+	if raw := rawSocket(conn); raw != nil {
 		_ = raw.Control(look)
 	}
+}
+
+// rawSocket returns nil unless conn is itself a socket.
+func rawSocket(conn net.Conn) syscall.RawConn {
+	socket, ok := conn.(syscall.Conn)
+	if !ok {
+		return nil
+	}
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return nil
+	}
+	return raw
 }

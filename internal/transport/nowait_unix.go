@@ -10,12 +10,8 @@ import (
 // TryWriter returns a function that writes as much as conn takes without
 // waiting, or nil if conn has no such way. It leaves errors for a real write to find.
 func TryWriter(conn net.Conn) func([]byte) (written int) {
-	socket, ok := conn.(syscall.Conn)
-	if !ok {
-		return nil
-	}
-	raw, err := socket.SyscallConn()
-	if err != nil {
+	raw := rawSocket(conn)
+	if raw == nil {
 		return nil
 	}
 
@@ -31,6 +27,19 @@ func TryWriter(conn net.Conn) func([]byte) (written int) {
 		_ = raw.Write(write)
 		return max(written, 0)
 	}
+}
+
+// Peeker returns a function that reports whether a read of conn would return bytes at once. It returns
+// nil where that cannot be told, as under TLS, where the socket may hold only a part of a record.
+func Peeker(conn net.Conn) func() (hasInput bool) {
+	raw := rawSocket(conn)
+	if raw == nil {
+		return nil
+	}
+
+	var hasInput bool
+	peek := func(fd uintptr) { hasInput = !socketIsQuiet(fd) }
+	return func() bool { return raw.Control(peek) == nil && hasInput }
 }
 
 // socketIsQuiet does not wait, since Go's sockets never block.
