@@ -97,7 +97,7 @@ func (r *run) connect(ctx context.Context, m *member) (err error) {
 		return err
 	}
 	r.version.Store(uint32(m.client.Connection().Limits.Version))
-	r.connected.Add(1)
+	r.noteConnected()
 	m.joined.Store(true)
 
 	ctx, cancel := context.WithTimeoutCause(ctx, r.base.Timeout, exit.Lost.Errorf("the broker sent no SUBACK within %v", r.base.Timeout))

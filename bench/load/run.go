@@ -18,15 +18,8 @@ import (
 	"mqtk/internal/packet"
 )
 
-const (
-	// From crowdSize clients on, memory counts for more than the last microseconds.
-	crowdSize = 2000
-	// crowdGarbage is how far, in percent, the heap may then grow between collections. Only connecting makes much garbage.
-	crowdGarbage = 5
-	// heapFloor puts off the first collections, which would fall into the measured time as the
-	// buffers fill. It is never touched, and so takes no memory.
-	heapFloor = 16 << 20
-)
+// From crowdSize clients on, memory counts for more than the last microseconds.
+const crowdSize = 2000
 
 // run is one process's part of a plan, under way.
 type run struct {
@@ -105,7 +98,7 @@ func (r *run) execute(ctx context.Context) (*result.Result, error) {
 	if clients >= crowdSize {
 		r.crowd = client.NewCrowd()
 		defer r.crowd.Close()
-		defer debug.SetGCPercent(debug.SetGCPercent(crowdGarbage))
+		defer debug.SetGCPercent(debug.SetGCPercent(mostGarbage))
 	} else {
 		defer runtime.KeepAlive(make([]byte, heapFloor))
 	}
