@@ -32,7 +32,10 @@ func (r *run) follow(m *member, event client.Event) {
 			r.countError(e.Cause)
 		}
 	case client.Connected:
-		r.meter.noteConnack(&m.presence, &e)
+		sessionLost := r.meter.noteConnack(&m.presence, &e)
+		if sessionLost && m.subscriber != nil {
+			r.queueLost.Store(true)
+		}
 	case client.Subscribed:
 		r.meter.noteSubscribed(&m.presence, r.clock.now())
 		if m.publisher != nil {
@@ -143,6 +146,14 @@ func (r *run) giveUpOnAway() error {
 	return exit.Lost.Errorf("%s did not come back within %v", output.Count(away, "client"), r.comeBackPatience()).WithHint("--drain waits longer")
 }
 
+func (r *run) warnOfLostSessions(sessions string) {
+	if r.queueLost.Load() {
+		r.warn("the broker lost " + sessions + ", with any messages that waited there; if it restarted, check its persistence with: mqtk inspect session --restart")
+		return
+	}
+	r.warn("the broker did not resume " + sessions + ", all of clients that only publish; some brokers resume a session only if it has a subscription")
+}
+
 // explainReconnects says what the reconnects mean for the figures. Call it once every client has ended.
 func (r *run) explainReconnects() {
 	m, res := r.meter, &r.result
@@ -150,8 +161,7 @@ func (r *run) explainReconnects() {
 		r.warn(fmt.Sprintf("the broker already had a session for %s, which the run took over and removed", output.Count(m.inherited, "client")))
 	}
 	if m.sessionsLost > 0 {
-		r.warn(fmt.Sprintf("the broker lost %s, with any messages that waited there; if it restarted, check its persistence with: mqtk inspect session --restart",
-			output.Count(m.sessionsLost, "session")))
+		r.warnOfLostSessions(output.Count(m.sessionsLost, "session"))
 	}
 	if m.sessionsLost > 0 && m.unsure > 0 {
 		r.warn(fmt.Sprintf("%s more may be lost: a CONNECT went unanswered, and may have made the session that the next one found", output.Count(m.unsure, "session")))

@@ -108,7 +108,7 @@ func (m *meter) currentOutage(now int64) *outage {
 }
 
 // noteConnack checks the Session Present flag of a client that should have a session.
-func (m *meter) noteConnack(p *presence, e *client.Connected) {
+func (m *meter) noteConnack(p *presence, e *client.Connected) (sessionLost bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	p.connected = e.Again
@@ -118,11 +118,13 @@ func (m *meter) noteConnack(p *presence, e *client.Connected) {
 	switch {
 	case e.Verdict == state.Lost, e.Verdict == state.Expired:
 		m.sessionsLost++
+		return true
 	case e.Verdict == state.Unexpected:
 		m.inherited++
 	case e.Verdict == state.Resumed && e.Before.Unsure:
 		m.unsure++
 	}
+	return false
 }
 
 // noteSubscribed takes a client that has its subscriptions, and so is back if it was away.

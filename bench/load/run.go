@@ -44,6 +44,7 @@ type run struct {
 	stopOnce  sync.Once
 	version   atomic.Uint32 // the packet.Version that the broker accepted
 	connected atomic.Int64
+	queueLost atomic.Bool              // the broker has lost the session of a subscriber
 	crowd     *client.Crowd            // nil with few clients
 	unstamped atomic.Pointer[topicSet] // nil unless some messages can only be counted
 
@@ -165,7 +166,11 @@ func (r *run) finish(err error) (*result.Result, error) {
 	if err == nil {
 		return res, nil
 	}
-	return res, explain.Failure(err)
+	failure := explain.Failure(err)
+	if _, lost := errors.AsType[*client.LostError](err); lost && failure.Hint == "" && r.plan.Reconnect == 0 {
+		failure.Hint = "with --reconnect the run goes on, and measures what a lost connection costs"
+	}
+	return res, failure
 }
 
 // shortfallError is the error of a run that went to its end, but in which the broker

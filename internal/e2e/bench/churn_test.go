@@ -64,6 +64,15 @@ func TestBenchCountsTheSessionsThatARestartLoses(t *testing.T) {
 	}
 }
 
+func TestBenchTellsAPublishersLostSessionFromALostQueue(t *testing.T) {
+	t.Parallel()
+	sh, proxy := e2e.ThroughProxy(t)
+	e2e.OnEach(proxy, packet.CONNACK, func(packet.Packet) []packet.Packet { return []packet.Packet{&packet.Connack{}} })
+	scenario := sh.WriteFile("s.yaml", "groups: [{clients: 3, publish: a, qos: 1, persistent: true, stages: [{hold: 100ms, rate: 50}, storm: 100ms]}]")
+	m := sh.Bench("run", scenario).Measures(exit.OK).WarnsOf("did not resume 3 sessions, all of clients that only publish")
+	e2e.Equal(t, "the sessions lost", m.SessionsLost, 3)
+}
+
 func TestBenchFailsWhenClientsStayAway(t *testing.T) {
 	e2e.SkipIfShort(t, "it waits for them")
 	t.Parallel()

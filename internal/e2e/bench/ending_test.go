@@ -45,6 +45,7 @@ func TestBenchReportsUpToTheBrokersDeath(t *testing.T) {
 			acknowledged.Wait(t)
 			mosquitto.Kill()
 			m := run.Measures(exit.Lost).EndedBy("lost the connection")
+			run.Stderr.Await(`hint: with --reconnect the run goes on`)
 			e2e.Between(t, "received", m.Received, 50, m.Sent)
 			e2e.Between(t, "dropped", m.Dropped, 1, 2)
 		})
