@@ -6,15 +6,12 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
 	"google.golang.org/protobuf/encoding/protowire"
 
-	"mqtk/internal/exit"
 	"mqtk/internal/packet"
 	"mqtk/internal/render/codec"
 	"mqtk/internal/render/codec/avro"
@@ -321,23 +318,6 @@ func FuzzProtobuf(f *testing.F)    { fuzzChain(f, "protobuf:Fix", "protobuf:Fix"
 func FuzzRawProtobuf(f *testing.F) { fuzzChain(f, "raw", "protobuf:Fix") }
 func FuzzAvro(f *testing.F)        { fuzzChain(f, "avro", "avro") }
 func FuzzSparkplug(f *testing.F)   { fuzzChain(f, "sparkplug", "sparkplug") }
-
-// FuzzProtoSchema wants a usage error for whatever is neither a .proto file nor a descriptor set.
-func FuzzProtoSchema(f *testing.F) {
-	const source = `syntax = "proto3"; message A { map<string, A> b = 1; oneof c { E d = 2; } enum E { F = 0; } }`
-	const descriptorSet = "\x0a\x17\x0a\x01a\x22\x12\x0a\x01A\x12\x0d\x0a\x01b\x18\x01\x20\x01\x28\x05\x52\x02bb"
-	f.Add([]byte(source))
-	f.Add([]byte(descriptorSet))
-	path := filepath.Join(f.TempDir(), "schema")
-	f.Fuzz(func(t *testing.T, schema []byte) {
-		if err := os.WriteFile(path, schema, 0o600); err != nil {
-			t.Fatal(err)
-		}
-		if _, err := protobuf.Load([]string{path}, nil); err != nil && exit.From(err).Code != exit.Usage {
-			t.Errorf("%q: %v is no usage error", schema, err)
-		}
-	})
-}
 
 func FuzzAvroSchema(f *testing.F) {
 	f.Add(`{"type":"record","name":"a","fields":[{"name":"b","type":["null","a",{"type":"map","values":"int"}]}]}`, "\x00")

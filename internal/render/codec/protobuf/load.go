@@ -16,6 +16,7 @@ import (
 	"github.com/bufbuild/protocompile/parser"
 	"github.com/bufbuild/protocompile/reporter"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protodesc"
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/descriptorpb"
 
@@ -141,6 +142,9 @@ func (l *loader) compile(name string) (linker.File, error) {
 		imports = append(imports, file)
 	}
 
+	if parsed.AST() == nil {
+		return fromDescription(parsed.FileDescriptorProto(), imports)
+	}
 	file, err := linker.Link(parsed, imports, &l.symbols, faults)
 	if err != nil {
 		return nil, err
@@ -149,6 +153,20 @@ func (l *loader) compile(name string) (linker.File, error) {
 		return nil, err
 	}
 	return file, cmp.Or(file.ValidateOptions(faults, &l.symbols), faults.Error())
+}
+
+// fromDescription builds a file of a descriptor set. The linker would trust it, and
+// panic on a damaged one or leave that to the decoder, so protobuf's own builder checks it.
+func fromDescription(description *descriptorpb.FileDescriptorProto, imports linker.Files) (linker.File, error) {
+	var known Schema
+	for _, file := range imports {
+		known.register(file, nil)
+	}
+	file, err := protodesc.NewFile(description, &known.files)
+	if err != nil {
+		return nil, fmt.Errorf("the description of %q is not valid: %s", description.GetName(), plain(err))
+	}
+	return linker.NewFile(file, imports)
 }
 
 // placeOfImport is the file, and the line if there is a source.
