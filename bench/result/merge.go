@@ -100,6 +100,8 @@ type merger struct {
 	subSettings Settings
 	// mostExpected is the highest Expected of any part.
 	mostExpected int64
+	// sharesAcrossShards is set if a redelivery can go to another shard than the first copy did.
+	sharesAcrossShards bool
 }
 
 func (m *merger) addShards(p *Result) error {
@@ -170,6 +172,7 @@ func (m *merger) addFigures(p *Result) {
 	m.Broker = union(m.Broker, p.Broker, ", ")
 	m.Protocol = union(m.Protocol, p.Protocol, ", ")
 	m.Error = union(m.Error, p.Error, "; ")
+	m.sharesAcrossShards = m.sharesAcrossShards || slices.Contains(p.Warnings, UnseenShare)
 	for _, warning := range p.Warnings {
 		if !strings.HasPrefix(warning, missingShardsPrefix) && warning != UnseenShare {
 			m.warn(warning)
@@ -254,7 +257,11 @@ func (m *merger) joinHalves() {
 // expect sets the deliveries that were expected, now that all publishers are known.
 func (m *merger) expect(owed int64) {
 	m.Expected = owed
-	if m.Received > owed && m.Measured(LostField) {
+	switch {
+	case m.sharesAcrossShards && m.Reconnects > 0:
+		m.warn("after a drop, a shared message may reach a second shard and count as received twice, which can hide a loss; " +
+			"for exact counts, run the subscribers that share in one process")
+	case m.Received > owed && m.Measured(LostField):
 		m.warn("more arrived than these publishers sent, so the count of lost means nothing; is a part of another run with the same --run-id?")
 	}
 }

@@ -46,6 +46,9 @@ func TestMergeExpected(t *testing.T) {
 	owing := func(mode Mode, n, of int) *Result {
 		return steady(mode, 10, 1000).shard(n, of).with(func(r *Result) { r.Expected, r.Part.Owed = 11, 15 })
 	}
+	churning := func(n int) *Result {
+		return owing(Scenario, n, 2).with(func(r *Result) { r.Reconnects, r.Warnings = 3, []string{UnseenShare} })
+	}
 	for name, c := range map[string]struct {
 		parts    []*Result
 		mode     Mode
@@ -61,6 +64,7 @@ func TestMergeExpected(t *testing.T) {
 		"several listeners":  {[]*Result{sub(18, 2), pub(10), sub(9, 1)}, PubSub, 30, false, "!the"},
 		"sharded halves":     {[]*Result{pub(4).shard(1, 2), sub(9, 1).shard(2, 2), pub(6).shard(2, 2), sub(8, 1).shard(1, 2)}, PubSub, 20, false, "!the"},
 		"shared":             {[]*Result{pub(10), shared(4, 9), shared(3, 8)}, PubSub, 10, false, "!the"},
+		"shared, with churn": {[]*Result{churning(1), churning(2)}, Scenario, 30, false, "can hide a loss"},
 		"shared alone":       {[]*Result{shared(4, 9), shared(3, 8)}, Sub, 9, true, UnseenTail},
 		"publishers alone":   {[]*Result{pub(4).shard(1, 2), pub(6).shard(2, 2)}, Pub, 0, true, "!the"},
 		"a pub missing":      {[]*Result{pub(4).shard(1, 2), sub(9, 1)}, PubSub, 9, true, "shard 2 of 2 of bench pub"},
