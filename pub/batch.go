@@ -51,7 +51,7 @@ func (b *batcher) publishAlike(like *packet.Message, payloads [][]byte) error {
 }
 
 func (b *batcher) handOver() error {
-	err := b.client.PublishAll(client.Each(b.held))
+	err := b.client.PublishBatch(client.All(b.held))
 	b.held = b.held[:0]
 	b.bytes = b.bytes[:0]
 	return err

@@ -1,13 +1,12 @@
 package load
 
 import (
-	"cmp"
 	"context"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"mqtk/internal/packet"
+	"mqtk/internal/client"
 	"mqtk/internal/state"
 )
 
@@ -132,15 +131,16 @@ func (p *publisher) sendBatch(ph *phase, from, to int64, due func(n int64) int64
 	p.batchDue.Store(firstDue)
 	defer p.batchDue.Store(0)
 
-	var composeErr error
 	next, nextDue := from, firstDue
-	err := p.client.PublishAll(func(publish func(*packet.Message, state.Origin) bool) {
+	err := p.client.PublishBatch(func(publish client.PublishFunc) error {
 		// Above QoS 0 a full window can make a batch take long, so a stop is noticed within it.
 		for next < to && (p.group.QoS == 0 || !p.run.stopped()) {
-			var s *stream
-			s, composeErr = p.prepare(ph, next, nextDue)
-			if composeErr != nil || !publish(&p.message, originOf(ph, nextDue)) {
-				return
+			s, err := p.prepare(ph, next, nextDue)
+			if err != nil {
+				return err
+			}
+			if err := publish(&p.message, originOf(ph, nextDue)); err != nil {
+				return err
 			}
 			s.count(ph)
 			next++
@@ -148,8 +148,8 @@ func (p *publisher) sendBatch(ph *phase, from, to int64, due func(n int64) int64
 				nextDue = due(next)
 			}
 		}
+		return nil
 	})
-	err = cmp.Or(err, composeErr)
 	if err == nil {
 		err = p.endBatch(ph)
 	}

@@ -150,7 +150,7 @@ func (l *live) send(messages []packet.Message) error {
 		return exit.Lost.Errorf("nothing was sent, since there is no connection").WithHint("try again once it is back")
 	}
 	before := l.c.Tally()
-	if err := l.c.PublishAll(client.Each(messages)); err != nil {
+	if err := l.c.PublishBatch(client.All(messages)); err != nil {
 		return err
 	}
 	err := l.c.Flush(l.ctx)

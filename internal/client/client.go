@@ -56,6 +56,8 @@ type Client struct {
 	lastLoss error          // why the last connection with doubtful messages ended
 	err      error          // why the client has ended or is ending
 
+	acceptFunc PublishFunc // made once, so that a batch allocates nothing
+
 	unsaved     unsaved
 	saving      *saving // nil without a store
 	storeClosed bool    // the last commit was made, or one has failed

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"iter"
 	"time"
 
 	"mqtk/internal/packet"
@@ -26,31 +25,32 @@ func (c *Client) PublishWith(m *packet.Message, origin state.Origin) error {
 	return c.accept(m, origin)
 }
 
-// Each gives messages that are at hand to [Client.PublishAll].
-func Each(messages []packet.Message) iter.Seq2[*packet.Message, state.Origin] {
-	return func(publish func(*packet.Message, state.Origin) bool) {
-		for i := range messages {
-			if !publish(&messages[i], state.Origin{}) {
-				return
-			}
-		}
-	}
-}
+// PublishFunc does what [Client.PublishWith] does.
+type PublishFunc func(*packet.Message, state.Origin) error
 
-// PublishAll is [Client.PublishWith] for each message, up to the first error. The
-// messages are made while the client is locked, so they must come without waiting.
-func (c *Client) PublishAll(messages iter.Seq2[*packet.Message, state.Origin]) error {
+// PublishBatch locks the client once for all that batch publishes. So batch must not wait, nor call the client.
+func (c *Client) PublishBatch(batch func(PublishFunc) error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for m, origin := range messages {
-		if err := c.accept(m, origin); err != nil {
-			return err
-		}
+	if c.acceptFunc == nil {
+		c.acceptFunc = c.accept
 	}
-	return nil
+	return batch(c.acceptFunc)
 }
 
-// PublishAlike is [Client.PublishAll] for small messages that differ from like only in their payloads.
+// All is the batch of messages that are at hand, up to the first error.
+func All(messages []packet.Message) func(PublishFunc) error {
+	return func(publish PublishFunc) error {
+		for i := range messages {
+			if err := publish(&messages[i], state.Origin{}); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+// PublishAlike is [Client.PublishBatch] for small messages that differ from like only in their payloads.
 func (c *Client) PublishAlike(like *packet.Message, payloads [][]byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -46,19 +46,20 @@ func TestQoS0LostWithItsConnectionIsNeverASuccess(t *testing.T) {
 	})
 }
 
-func TestSequenceEndsAtTheFirstMessageThatIsNotAccepted(t *testing.T) {
+func TestBatchEndsAtTheFirstMessageThatIsNotAccepted(t *testing.T) {
 	scripted(t, func(r *rig) {
 		const most = 100
 		peer := r.connect(&packet.Connack{Props: packet.Properties{}.WithNumber(packet.MaximumPacketSize, most)})
 		var accepted []int
-		err := r.client.PublishAll(func(publish func(*packet.Message, state.Origin) bool) {
+		err := r.client.PublishBatch(func(publish client.PublishFunc) error {
 			for _, size := range []int{1, 2, most, 3} {
 				m := packet.Message{Topic: []byte("t"), QoS: 1, Payload: bytes.Repeat([]byte("x"), size)}
-				if !publish(&m, state.Origin{}) {
-					return
+				if err := publish(&m, state.Origin{}); err != nil {
+					return err
 				}
 				accepted = append(accepted, size)
 			}
+			return nil
 		})
 		_ = wantType[*state.LimitError](r, err)
 		if !slices.Equal(accepted, []int{1, 2}) {
@@ -67,6 +68,18 @@ func TestSequenceEndsAtTheFirstMessageThatIsNotAccepted(t *testing.T) {
 		r.noError(r.client.Send())
 		peer.Want(`PUBLISH id=1 qos=1 topic="t" payload="x"`, `PUBLISH id=2 qos=1 topic="t" payload="xx"`)
 		r.wantTally(state.Tally{Accepted: 2})
+	})
+}
+
+func TestABatchMakesNoGarbage(t *testing.T) {
+	scripted(t, func(r *rig) {
+		r.connect(accepted)
+		messages := []packet.Message{{Topic: []byte("t")}}
+		var err error
+		allocations := testing.AllocsPerRun(1000, func() { err = r.client.PublishBatch(client.All(messages)) })
+		if allocations != 0 || err != nil {
+			r.Fatalf("%v allocations, and %v", allocations, err)
+		}
 	})
 }
 
