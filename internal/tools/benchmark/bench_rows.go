@@ -25,7 +25,7 @@ func benchRows() []row {
 	return []row{
 		benchPubRow(0, 10),
 		benchPubRow(1, 8),
-		{name: "bench run, a JSON template", job: templateToStandIn, target: 0.5, memory: benchMemory,
+		{name: "bench run, a JSON template", job: templateToStandIn, target: 0.5, brief: true, memory: benchMemory,
 			mqtk: "bench run {file}" + toStandIn,
 			peer: ownProgram + " bench run {file}.fixed" + toStandIn,
 			note: fmt.Sprintf("The template has five fields, and its peer is mqtk with a fixed payload of 100 bytes. Both send %d times the messages shown.", templateFactor)},

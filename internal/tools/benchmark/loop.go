@@ -21,7 +21,7 @@ const loopBuffer = 256 << 10
 
 // loopRow sets a row's mqtk beside the loop. It may take one and a half times as long.
 func loopRow(name, mqtk, loop string, j job) row {
-	return row{name: name + ", beside a bare loop", job: j, target: 1 / 1.5, mqtk: mqtk + connect, peer: loopWord + " " + loop + " {port} {n}"}
+	return row{name: name + ", beside a bare loop", job: j, target: 1 / 1.5, brief: true, mqtk: mqtk + connect, peer: loopWord + " " + loop + " {port} {n}"}
 }
 
 func runLoop(args []string) error {

@@ -31,6 +31,8 @@ const (
 	defaultBaselineRuns = 7
 	// A run of one message is so short that a steady figure takes many.
 	singleMessageRepeats = 20
+	// Where both sides of a row are done in well under a second, the scheduler decides a single run.
+	briefRepeats = 5
 )
 
 type benchmark struct {
@@ -157,6 +159,9 @@ func (b *benchmark) sizeOf(r row) (messages, runs int) {
 	}
 	if messages == 1 {
 		return messages, b.runs * singleMessageRepeats
+	}
+	if r.brief {
+		return messages, b.runs * briefRepeats
 	}
 	return messages, b.runs
 }

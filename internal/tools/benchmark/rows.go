@@ -21,6 +21,7 @@ type row struct {
 	job        job
 	limit      int   // the most messages to use, if not 0
 	long       bool  // also check memory in a long run
+	brief      bool  // so it gets more runs
 	memory     int64 // its own memory target, if not 0
 	buffers    int64 // that a short run may leave unfilled, beyond memoryNoise
 	note       string
