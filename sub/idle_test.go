@@ -66,6 +66,30 @@ func TestQuietCountsOnceAPingIsAnswered(t *testing.T) {
 	})
 }
 
+// mosquitto takes many seconds to release a large backlog, and answers a ping only after that.
+func TestABrokerThatIsStillReleasingIsNeitherQuietNorDead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		broker, ended := startIdle(t)
+		release := func(id uint16) {
+			broker.Send(&packet.Ack{Kind: packet.PUBREL, ID: id})
+			broker.Want("PUBCOMP...")
+		}
+		broker.Want("PINGREQ")
+		release(1)
+		broker.Send(&packet.Pingresp{})
+		for id := range uint16(20) {
+			broker.WantNothing(testIdle - time.Millisecond)
+			release(id + 2)
+		}
+
+		broker.Want("PINGREQ")
+		broker.Send(&packet.Pingresp{})
+		if err := <-ended; !errors.Is(err, errFinished) {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
 func TestADeadLinkIsNotQuiet(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		_, ended := startIdle(t)

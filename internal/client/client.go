@@ -119,6 +119,17 @@ func (c *Client) Arriving() time.Time {
 	return c.link.arriving
 }
 
+// Released returns when the broker last released a QoS 2 message on this connection, or the zero
+// time. A broker that is still releasing may be holding further messages back until it has done.
+func (c *Client) Released() time.Time {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.link == nil {
+		return time.Time{}
+	}
+	return c.link.released
+}
+
 // Outage returns why the client has no connection at this moment, or nil if it has one.
 func (c *Client) Outage() error {
 	c.mu.Lock()

@@ -45,6 +45,7 @@ type link struct {
 	pings           state.Pings
 	pingTimer       *time.Timer
 	arriving        time.Time // see [Client.Arriving]
+	released        time.Time // see [Client.Released]
 	received        int       // messages
 	watch           watch
 

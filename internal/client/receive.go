@@ -83,6 +83,9 @@ func (c *Client) turn(l *link) error {
 	l.watch.heard = time.Now() // only now, so that time spent in the handler is not held against the broker
 	l.received += b.messages
 	l.noteArriving()
+	if b.releases > 0 {
+		l.released = l.watch.heard
+	}
 	c.changed.Broadcast()
 	if err := cmp.Or(c.err, flushErr); err != nil {
 		return err

@@ -21,7 +21,7 @@ func (w *Watch) Await(ctx context.Context, c *client.Client) error {
 
 		now := w.snapshot()
 		arriving := c.Arriving()
-		wait = w.Limit - min(time.Since(now.quietSince), time.Since(arriving))
+		wait = w.Limit - min(time.Since(now.quietSince), time.Since(arriving), time.Since(c.Released()))
 		switch {
 		case now.inBatch, !now.subscribed && now.loss == nil:
 			wait = w.Limit // a slow reader, or a slow SUBACK, is no quiet broker
@@ -35,7 +35,7 @@ func (w *Watch) Await(ctx context.Context, c *client.Client) error {
 			if err := w.confirmQuiet(ctx, c, now); err != nil {
 				return err
 			}
-			wait = w.Limit - time.Since(w.snapshot().quietSince)
+			wait = w.Limit - min(time.Since(w.snapshot().quietSince), time.Since(c.Released()))
 			if wait <= 0 {
 				wait = w.Limit
 			}
@@ -54,7 +54,7 @@ func (w *Watch) confirmQuiet(ctx context.Context, c *client.Client, before activ
 
 	wasStopped := time.Since(start) > patience+time.Second
 	switch {
-	case w.snapshot() != before, !c.Arriving().IsZero():
+	case w.snapshot() != before, !c.Arriving().IsZero(), !c.Released().Before(start):
 		return nil
 	case err == nil:
 		return ErrQuiet
