@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"mqtk/internal/client"
 	"mqtk/internal/mqtttest"
@@ -149,6 +150,28 @@ func TestFailedOutputHoldsNoID(t *testing.T) {
 		r.wantError(r.ended(), "disk full")
 		if d.committed().Inbound.Held.Has(1) {
 			r.Fatal("the broker's resend would be taken for a repeat")
+		}
+	})
+}
+
+func TestASlowCommitIsNotHeldAgainstAMessageThatIsArriving(t *testing.T) {
+	t.Parallel()
+	scripted(t, func(r *rig) {
+		const commitTime = time.Second
+		r.persistent()
+		r.opts.Store = hookedStore{forgetfulStore{}, func(c *client.Changes) error {
+			if c.Delivered {
+				time.Sleep(commitTime)
+			}
+			return nil
+		}}
+		peer := r.connect(accepted)
+		start := time.Now()
+		two := mqtttest.Encode(packet.V5, message(2, 1, "a"), message(2, 2, "b"))
+		peer.SendBytes(two[:len(two)-1])
+		peer.Want("PUBREC id=1")
+		if got := r.client.Arriving().Sub(start); got != commitTime {
+			r.Fatalf("the wait for the rest began after %v, want %v", got, commitTime)
 		}
 	})
 }

@@ -80,12 +80,8 @@ func (c *Client) turn(l *link) error {
 	defer c.mu.Unlock()
 	c.handling = false
 	c.held = c.inbound.Held.Len()
-	l.watch.heard = time.Now() // only now, so that time spent in the handler is not held against the broker
+	l.noteHeard() // only now, so that time spent in the handler is not held against the broker
 	l.received += b.messages
-	l.noteArriving()
-	if b.releases > 0 {
-		l.released = l.watch.heard
-	}
 	c.changed.Broadcast()
 	if err := cmp.Or(c.err, flushErr); err != nil {
 		return err
@@ -107,6 +103,9 @@ func (c *Client) turn(l *link) error {
 	}
 
 	c.send()
+	if c.opts.Store != nil {
+		l.noteHeard() // nor is the time of the commit
+	}
 	b.trickle = c.outbound.Trickling(len(b.acks))
 	if c.hasRoom() {
 		c.room.Broadcast()
@@ -291,8 +290,13 @@ func (c *Client) applyAcks(l *link) (stepped bool, err error) {
 	return stepped, nil
 }
 
-// noteArriving keeps what [Client.Arriving] returns. The caller holds the lock.
-func (l *link) noteArriving() {
+// noteHeard starts the broker's silence, and keeps what [Client.Arriving] and [Client.Released] return. The caller holds the lock.
+func (l *link) noteHeard() {
+	l.watch.heard = time.Now()
+	if l.batch.releases > 0 {
+		l.released = l.watch.heard
+	}
+
 	rest := l.reader.Pending()
 	l.arriving = time.Time{}
 	if len(rest) > 0 && packet.Type(rest[0]>>4) == packet.PUBLISH {

@@ -19,8 +19,8 @@ func (w *Watch) Await(ctx context.Context, c *client.Client) error {
 			return context.Cause(ctx)
 		}
 
+		arriving := c.Arriving() // first, since it may have to wait for a commit
 		now := w.snapshot()
-		arriving := c.Arriving()
 		wait = w.Limit - min(time.Since(now.quietSince), time.Since(arriving), time.Since(c.Released()))
 		switch {
 		case now.inBatch, !now.subscribed && now.loss == nil:
