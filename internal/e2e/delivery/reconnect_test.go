@@ -70,8 +70,9 @@ func TestSubSubscribesAgainWhenSessionIsGone(t *testing.T) {
 		sub := sh.Mqtk("sub", "-V", version, "-c", "-i", "x", "-q", "1", "a", "-C", "1", "-d").Start()
 		sub.Stderr.Await(`<- SUBACK`)
 		mosquitto.Restart()
-		sub.Stderr.Await(`^mqtk: warning: .*the broker has lost the session.*subscribing again`)
-		sub.Stderr.Await(`<- SUBACK`)
+		// Warnings and the trace come from different goroutines, so either may be first.
+		const warning = `^mqtk: warning: .*the broker has lost the session.*subscribing again`
+		sub.Stderr.Await(warning + `(?s:.*)<- SUBACK|<- SUBACK(?s:.*)` + warning)
 		sh.Mqtk("pub", "-q", "1", "a", "after").Succeeds()
 		sub.Exits(exit.OK).Stdout.Is("after\n")
 	})
